@@ -1,0 +1,11 @@
+package testenv
+
+import (
+	"os/exec"
+	"syscall"
+)
+
+// EndWithTests makes a command die with the test binary, whose timeouts and panics skip cleanups.
+func EndWithTests(command *exec.Cmd) {
+	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+}
