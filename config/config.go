@@ -1,0 +1,107 @@
+// Package config reads the server's settings into one typed struct and checks them once.
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"regexp"
+	"time"
+)
+
+// Config holds every setting. docs/settings.md gives the keys, defaults and limits.
+type Config struct {
+	DataDir string
+	// MasterKey is 32 bytes in standard Base64, or empty.
+	MasterKey Secret
+	Store     struct {
+		// URL is empty for the embedded store.
+		URL     Secret
+		Timeout time.Duration
+	}
+	Admin struct{ Password Secret }
+	AMQP  struct {
+		Listener
+		MaxConnections int
+	}
+	HTTP struct {
+		Listener
+		// PublicURL has no trailing slash, and is empty if unset.
+		PublicURL string
+		// CORS.Origins are "*" or origins as a browser sends them.
+		CORS struct{ Origins []string }
+	}
+	History struct{ Retention time.Duration }
+	Log     struct {
+		Level slog.Level
+		// Format is "text" or "json".
+		Format string
+	}
+	Registry struct {
+		// CacheMaxAge is a whole number of seconds. Zero means no-cache.
+		CacheMaxAge time.Duration
+		// BcryptCost is used for plain passwords, and is the highest accepted over HTTP.
+		BcryptCost   int
+		MaxBodyBytes int
+		// The patterns match whole values. Nil stands for Hono's own.
+		TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
+	}
+	ShutdownTimeout time.Duration
+}
+
+// Listener says where and how one protocol is served.
+type Listener struct {
+	Listen         string
+	AllowPlaintext bool
+	// TLS.ClientCAFile exists for AMQP only, where it enables SASL EXTERNAL.
+	TLS struct{ CertFile, KeyFile, ClientCAFile string }
+}
+
+// TLSConfig reads the listener's certificate files. It returns nil for a plain listener.
+func (l Listener) TLSConfig() (*tls.Config, error) {
+	files := l.TLS
+	if files.CertFile == "" && files.KeyFile == "" && files.ClientCAFile == "" {
+		return nil, nil
+	}
+	if files.CertFile == "" || files.KeyFile == "" {
+		return nil, errors.New("TLS needs both cert_file and key_file")
+	}
+	certificate, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
+	if err != nil {
+		return nil, fmt.Errorf("cert_file and key_file: %w", err)
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{certificate}}
+	if files.ClientCAFile == "" {
+		return config, nil
+	}
+	authorities, err := os.ReadFile(files.ClientCAFile)
+	if err != nil {
+		return nil, fmt.Errorf("client_ca_file: %w", err)
+	}
+	config.ClientAuth, config.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
+	if !config.ClientCAs.AppendCertsFromPEM(authorities) {
+		return nil, fmt.Errorf("client_ca_file: %q holds no PEM certificate", files.ClientCAFile)
+	}
+	return config, nil
+}
+
+// Secret is text that fmt, slog and JSON show as "[hidden]". Read it with string(s).
+//
+// Package fmt calls no method of a value in an unexported field, so keep a Secret out of those
+// in a struct that may be printed.
+type Secret string
+
+const hidden = "[hidden]"
+
+// Format implements fmt.Formatter.
+func (Secret) Format(state fmt.State, _ rune) { _, _ = io.WriteString(state, hidden) }
+
+// LogValue implements slog.LogValuer.
+func (Secret) LogValue() slog.Value { return slog.StringValue(hidden) }
+
+// MarshalText implements encoding.TextMarshaler.
+func (Secret) MarshalText() ([]byte, error) { return []byte(hidden), nil }
