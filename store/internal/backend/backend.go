@@ -1,0 +1,89 @@
+// Package backend is the contract between the store and the places that keep its bytes.
+// A back end sees encoded keys and sealed values only. Times are Unix milliseconds.
+package backend
+
+import (
+	"context"
+	"errors"
+	"fmt"
+)
+
+// The errors that the store exports, and documents, under the same names.
+var (
+	ErrUnavailable = errors.New("the store is unavailable")
+	ErrConflict    = errors.New("conflict with a concurrent change")
+	ErrCorrupt     = errors.New("stored data is damaged")
+)
+
+// ErrFormatLost reports that the record that every store has is gone.
+var ErrFormatLost = errors.New("the store has lost its format record, and perhaps all its data")
+
+// Unavailable marks cause as an outage.
+func Unavailable(cause error) error { return fmt.Errorf("%w: %w", ErrUnavailable, cause) }
+
+// A Backend is safe for concurrent use.
+type Backend interface {
+	// Initialize stores format if the store is empty, and returns the format record that is in force.
+	Initialize(ctx context.Context, format []byte) ([]byte, error)
+	// Format returns the format record. Its loss is an outage.
+	Format(ctx context.Context) ([]byte, error)
+	// Read fills in the values, expired ones included. Each partition is read as a snapshot.
+	Read(ctx context.Context, reads *Reads) error
+	// Commit applies all the writes if all the checks hold, and else returns ErrConflict.
+	Commit(ctx context.Context, commit *Commit) error
+	// List first removes the collection's expired records, which keeps offsets and totals exact.
+	List(ctx context.Context, prefix string, r Range, now int64) (Page, error)
+	// Partitions returns, in order, up to limit tags of partitions with records. Fewer means the end.
+	Partitions(ctx context.Context, after string, limit int) ([]string, error)
+	// Collections returns the prefixes of a partition's collections with records.
+	Collections(ctx context.Context, tag string) ([]string, error)
+	// Sweep removes every expired record, in steps of SweepStep.
+	Sweep(ctx context.Context, now int64) error
+	// Close is called once. Calls that follow fail with ErrUnavailable.
+	Close() error
+}
+
+// SweepStep is the most records that one atomic step of a sweep removes.
+const SweepStep = 1000
+
+// A Commit concerns one partition.
+type Commit struct {
+	Tag    string
+	Checks []Check
+	// Writes are sorted by key, and name no key twice.
+	Writes []Write
+}
+
+// A Check holds if the value at Key still has this seal.Head, which is empty for no value.
+type Check struct {
+	Key  string
+	Head []byte
+}
+
+// A Write stores a sealed value, or deletes the record if Value is nil.
+type Write struct {
+	Key string
+	// Prefix is the start of Key that names the collection.
+	Prefix string
+	Value  []byte
+	Expiry int64
+}
+
+// Range is the store's Range, already checked.
+type Range struct {
+	After         string
+	Offset, Limit int
+	Reverse       bool
+}
+
+// A Page belongs to the caller. It has fewer items than were asked for only at the end.
+type Page struct {
+	Items []Item
+	Total int
+}
+
+// An Item has a nil Value if the record was deleted while its page was read.
+type Item struct {
+	ID    string
+	Value []byte
+}

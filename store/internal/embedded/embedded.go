@@ -1,0 +1,193 @@
+// Package embedded keeps the store in one bbolt file, in four buckets:
+//
+//	meta     the format record
+//	records  record key -> sealed value
+//	counts   collection prefix -> number of records, 8 bytes
+//	expiry   collection prefix, expiry in 8 bytes, id -> nothing
+package embedded
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/credence/credence/store/internal/backend"
+	"github.com/credence/credence/store/internal/keys"
+)
+
+const fileName = "credence.db"
+
+var (
+	metaBucket    = []byte("meta")
+	recordsBucket = []byte("records")
+	countsBucket  = []byte("counts")
+	expiryBucket  = []byte("expiry")
+)
+
+// DB is the embedded back end.
+type DB struct {
+	bolt      *bolt.DB
+	snapshots snapshotPool
+	jobs      chan *job
+	closing   chan struct{}
+	stopped   chan struct{}
+}
+
+// Exists reports whether dir holds a store. In doubt it says yes, so that nobody takes a directory
+// that cannot be read for a fresh one.
+func Exists(dir string) bool {
+	_, err := os.Stat(filepath.Join(dir, fileName))
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// Open opens or creates the store in dir, and locks it against other processes.
+func Open(dir string) (*DB, error) {
+	if dir == "" {
+		return nil, errors.New("the embedded store needs a directory")
+	}
+	if err := makeDirectory(dir); err != nil {
+		return nil, fmt.Errorf("creating the store's directory: %w", err)
+	}
+	path := filepath.Join(dir, fileName)
+	file, err := openFile(path)
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return nil, fmt.Errorf("%s is in use by another process", path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("opening %s: %w", path, err)
+	}
+	if err := errors.Join(restrict(path), syncDirectory(dir)); err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	db := &DB{bolt: file, jobs: make(chan *job), closing: make(chan struct{}), stopped: make(chan struct{})}
+	go db.writeLoop()
+	return db, nil
+}
+
+func openFile(path string) (file *bolt.DB, err error) {
+	defer catchDamage(&err)
+	options := &bolt.Options{
+		Timeout: time.Nanosecond, // for the lock; zero would wait for ever
+		// The list of free pages is rebuilt at each start, so that no commit pays for its length.
+		NoFreelistSync: true,
+		FreelistType:   bolt.FreelistMapType,
+		NoStatistics:   true,
+	}
+	// Growing the mapping stops all readers, so reserve address space ahead. Windows would grow the file to match.
+	if runtime.GOOS != "windows" {
+		options.InitialMmapSize = min(16<<30, math.MaxInt/8)
+	}
+	file, err = bolt.Open(path, 0o600, options)
+	if errors.Is(err, bolterrors.ErrInvalid) || errors.Is(err, bolterrors.ErrChecksum) {
+		err = fmt.Errorf("%w: %w", backend.ErrCorrupt, err)
+	}
+	return file, err
+}
+
+// catchDamage, when deferred, turns the panic with which bbolt meets a damaged page into an error.
+func catchDamage(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("%w: %v", backend.ErrCorrupt, cause)
+	}
+}
+
+// restrict takes away the rights of others, which a copied file may have gained.
+func restrict(path string) error {
+	info, err := os.Stat(path)
+	if err != nil || info.Mode().Perm()&0o077 == 0 {
+		return err
+	}
+	return os.Chmod(path, 0o600)
+}
+
+// makeDirectory is os.MkdirAll with each new entry synced.
+func makeDirectory(dir string) error {
+	dir = filepath.Clean(dir)
+	parent := filepath.Dir(dir)
+	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || parent == dir {
+		return err
+	}
+	if err := makeDirectory(parent); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	return syncDirectory(parent)
+}
+
+func syncDirectory(dir string) error {
+	if runtime.GOOS == "windows" {
+		return nil // it cannot sync a directory
+	}
+	file, err := os.Open(filepath.Clean(dir))
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Sync(), file.Close())
+}
+
+// Initialize implements backend.Backend. It must precede every other call but Close.
+func (db *DB) Initialize(_ context.Context, format []byte) (stored []byte, err error) {
+	defer catchDamage(&err)
+	tx, err := db.bolt.Begin(true)
+	if err != nil {
+		return nil, backend.Unavailable(err)
+	}
+	defer func() { _ = tx.Rollback() }()
+	if first, _ := tx.Cursor().First(); first != nil {
+		if stored = formatRecord(tx); stored == nil {
+			return nil, fmt.Errorf("%w: %w", backend.ErrCorrupt, backend.ErrFormatLost)
+		}
+		return stored, nil
+	}
+	for _, name := range [][]byte{metaBucket, recordsBucket, countsBucket, expiryBucket} {
+		if _, err := tx.CreateBucket(name); err != nil {
+			return nil, backend.Unavailable(err)
+		}
+	}
+	if err := tx.Bucket(metaBucket).Put([]byte(keys.Format), format); err != nil {
+		return nil, backend.Unavailable(err)
+	}
+	if err := tx.Commit(); err != nil {
+		return nil, backend.Unavailable(err)
+	}
+	return format, nil
+}
+
+// Format implements backend.Backend.
+func (db *DB) Format(ctx context.Context) (format []byte, err error) {
+	err = db.view(ctx, func(s *snapshot) error {
+		if format = formatRecord(s.tx); format == nil {
+			return backend.Unavailable(backend.ErrFormatLost)
+		}
+		return nil
+	})
+	return format, err
+}
+
+func formatRecord(tx *bolt.Tx) []byte {
+	meta := tx.Bucket(metaBucket)
+	if meta == nil {
+		return nil
+	}
+	return bytes.Clone(meta.Get([]byte(keys.Format)))
+}
+
+// Close waits for the commits and reads that are under way.
+func (db *DB) Close() error {
+	close(db.closing)
+	<-db.stopped
+	db.snapshots.suspend()
+	return db.bolt.Close()
+}
