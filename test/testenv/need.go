@@ -18,13 +18,17 @@ type Requirement struct {
 	probe    func() error
 }
 
-// The Makefile installs the same packages; keep the two lists alike.
+// .ci/test installs the same packages; keep the two lists alike.
 var (
 	// RedisServer is a redis-server on the PATH.
 	RedisServer = requirement("Redis", "redis-server", "redis-server", "--version")
 	// Proton is Qpid Proton's binding for Python.
-	Proton = requirement("Qpid Proton", "python3-qpid-proton libsasl2-modules", Python, "-c", "import proton")
+	Proton = requirement("Qpid Proton", "python3-qpid-proton libsasl2-modules", Python, "-c", protonProbe)
 )
+
+// A Proton that is built with Cyrus SASL speaks PLAIN only through Cyrus's module.
+const protonProbe = `import glob, proton; assert (not proton.SASL.extended() or
+	glob.glob("/usr/lib*/sasl2/libplain*") + glob.glob("/usr/lib/*/sasl2/libplain*"))`
 
 func requirement(suite, packages, program string, args ...string) Requirement {
 	return Requirement{suite, packages, sync.OnceValue(func() error { return exec.Command(program, args...).Run() })}

@@ -1,0 +1,24 @@
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+FUZZTIME ?= 30s
+
+.PHONY: build run test lint fuzz
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/credence ./cmd/credence
+
+run: build
+	bin/credence serve
+
+test:
+	@.ci/test
+
+lint: $(GOLANGCI)
+	go vet ./...
+	$(GOLANGCI) run ./...
+
+fuzz:
+	@.ci/fuzz $(FUZZTIME) $(FUZZFLAGS)
+
+$(GOLANGCI):
+	GOBIN="$(CURDIR)/$(@D)" CGO_ENABLED=0 go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
