@@ -1,0 +1,262 @@
+package codec
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"unicode/utf8"
+)
+
+// Optional is a number that may be absent.
+type Optional struct {
+	Value uint32
+	Set   bool
+}
+
+// Some returns a number that is present.
+func Some(value uint32) Optional { return Optional{Value: value, Set: true} }
+
+// Or returns the number, or fallback if it is absent.
+func (o Optional) Or(fallback uint32) uint32 {
+	if o.Set {
+		return o.Value
+	}
+	return fallback
+}
+
+// Fields reads the elements of a list in order. Past the last one every field is absent.
+// The first fault is kept for finish, so that a decoder reads like the type's definition.
+type Fields struct {
+	rest  []byte
+	count uint32
+	err   error
+}
+
+var (
+	errNotList   = errors.New("a list is expected")
+	errMandatory = errors.New("a value is mandatory")
+	errNotUTF8   = errors.New("the text is not valid UTF-8")
+)
+
+// open starts on the list at the start of data, and returns what follows the list.
+func (f *Fields) open(data []byte) ([]byte, error) {
+	*f = Fields{}
+	switch {
+	case len(data) == 0:
+		return nil, errTruncated
+	case data[0] == typeList0:
+		return data[1:], nil
+	case data[0]&^wide != typeList8:
+		return nil, errNotList
+	}
+	elements, count, taken, err := compound(data[0], data[1:])
+	if err != nil {
+		return nil, err
+	}
+	f.rest, f.count = elements, count
+	return data[1+taken:], nil
+}
+
+// Open starts on the described list at the start of data, which is how a frame's body begins.
+// It returns the list's descriptor and the bytes after the list, which are a transfer's payload.
+func (f *Fields) Open(data []byte) (Descriptor, []byte, error) {
+	descriptor, data, err := readDescriptor(data)
+	if err != nil {
+		return 0, nil, err
+	}
+	data, err = f.open(data)
+	return descriptor, data, err
+}
+
+// finish checks the fields that were not read, and returns the first fault.
+func (f *Fields) finish() error {
+	if f.err != nil || f.count == 0 && len(f.rest) == 0 {
+		return f.err
+	}
+	return checkElements(f.rest, f.count, 0)
+}
+
+func (f *Fields) fail(name string, err error) {
+	if f.err == nil && err != nil {
+		f.err, f.count = fmt.Errorf("%s: %w", name, err), 0
+	}
+}
+
+func (f *Fields) mismatch(name, want string, got Raw) {
+	f.fail(name, fmt.Errorf("want %s, got a value with format code 0x%02x", want, got[0]))
+}
+
+// next returns the next field, which it has checked to be well formed.
+func (f *Fields) next(name string) Raw {
+	if f.count == 0 {
+		return nil
+	}
+	f.count--
+	data := f.rest
+	// Nearly every field is a number, a flag or a short text. Those are sized without a call.
+	size := 0
+	if len(data) > 0 {
+		size = int(fixedSize[data[0]])
+		if data[0] == typeNull {
+			f.rest = data[1:]
+			return nil
+		}
+		if data[0]&^1 == typeBinary8 && len(data) > 1 {
+			size = 2 + int(data[1])
+		}
+	}
+	if size == 0 || size > len(data) {
+		var err error
+		if size, err = measure(data, 0); err != nil {
+			f.fail(name, err)
+			return nil
+		}
+	}
+	f.rest = data[size:]
+	return data[:size:size]
+}
+
+// number reads an unsigned integer of any width whose value is at most limit.
+func (f *Fields) number(name string, limit uint32) Optional {
+	raw := f.next(name)
+	if raw == nil {
+		return Optional{}
+	}
+	value, ok := raw.Unsigned()
+	if !ok {
+		f.mismatch(name, "an unsigned integer", raw)
+	} else if value > uint64(limit) {
+		f.fail(name, fmt.Errorf("%d is more than %d", value, limit))
+	}
+	return Some(uint32(value))
+}
+
+func (f *Fields) optional(name string) Optional { return f.number(name, math.MaxUint32) }
+
+func (f *Fields) mandatory(name string) uint32 {
+	value := f.number(name, math.MaxUint32)
+	if !value.Set {
+		f.fail(name, errMandatory)
+	}
+	return value.Value
+}
+
+func (f *Fields) ulong(name string) uint64 {
+	raw := f.next(name)
+	value, ok := raw.Unsigned()
+	if raw != nil && !ok {
+		f.mismatch(name, "an unsigned integer", raw)
+	}
+	return value
+}
+
+// flag reads a boolean that defaults to false.
+func (f *Fields) flag(name string) bool {
+	if f.count == 0 {
+		return false
+	}
+	return f.boolean(name, f.next(name))
+}
+
+func (f *Fields) boolean(name string, raw Raw) bool {
+	switch {
+	case raw == nil || raw[0] == typeFalse:
+		return false
+	case raw[0] == typeTrue:
+		return true
+	case raw[0] == typeBoolean && raw[1] <= 1:
+		return raw[1] == 1
+	}
+	f.mismatch(name, "a boolean", raw)
+	return false
+}
+
+// role reads the mandatory role, and reports whether it is receiver.
+func (f *Fields) role() bool {
+	raw := f.next("role")
+	if raw == nil {
+		f.fail("role", errMandatory)
+	}
+	return f.boolean("role", raw)
+}
+
+// text reads a string or symbol that is valid UTF-8. The result is nil only if it is absent.
+func (f *Fields) text(name string) []byte {
+	raw := f.next(name)
+	if raw == nil {
+		return nil
+	}
+	text, ok := raw.Text()
+	if !ok {
+		f.mismatch(name, "a string", raw)
+	} else if !utf8.Valid(text) {
+		f.fail(name, errNotUTF8)
+	}
+	return text
+}
+
+func (f *Fields) mandatoryText(name string) []byte {
+	text := f.text(name)
+	if text == nil {
+		f.fail(name, errMandatory)
+	}
+	return text
+}
+
+func (f *Fields) binary(name string) []byte {
+	raw := f.next(name)
+	content, ok := raw.Binary()
+	if raw != nil && !ok {
+		f.mismatch(name, "binary", raw)
+	}
+	return content
+}
+
+// symbols reads a multiple field, which is one symbol or an array of them.
+func (f *Fields) symbols(name string) []string {
+	raw := f.next(name)
+	if raw == nil {
+		return nil
+	}
+	if text, ok := raw.Text(); ok {
+		return []string{string(text)}
+	}
+	code, elements, count := raw.array()
+	if code&^wide != typeSymbol8 {
+		f.mismatch(name, "symbols", raw)
+		return nil
+	}
+	var list []string
+	for range count {
+		text, taken, _ := sized(code, elements)
+		list, elements = append(list, string(text)), elements[taken:]
+	}
+	return list
+}
+
+// array opens a well-formed array. The code of its elements is 0 if r is anything else.
+func (r Raw) array() (code byte, elements []byte, count uint32) {
+	if r[0]&^wide != typeArray8 {
+		return 0, nil, 0
+	}
+	content, count, _, err := compound(r[0], r[1:])
+	if err != nil || len(content) == 0 {
+		return 0, nil, 0
+	}
+	return content[0], content[1:], count
+}
+
+// composite reads a field that holds a described list, and starts inner on it.
+// The content of an unknown type is left alone, as it need not be a list.
+func (f *Fields) composite(name string, inner *Fields) Descriptor {
+	raw := f.next(name)
+	if raw == nil {
+		return DescriptorNone
+	}
+	descriptor, content, err := readDescriptor(raw)
+	if err == nil && descriptor != DescriptorUnknown {
+		_, err = inner.open(content)
+	}
+	f.fail(name, err)
+	return descriptor
+}
