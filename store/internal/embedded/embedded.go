@@ -16,6 +16,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -41,6 +42,8 @@ type DB struct {
 	jobs      chan *job
 	closing   chan struct{}
 	stopped   chan struct{}
+	// written belongs to the writer until it has stopped. It keeps Close from touching a file that was only read.
+	written bool
 }
 
 // Exists reports whether dir holds a store. In doubt it says yes, so that nobody takes a directory
@@ -76,9 +79,10 @@ func Open(dir string) (*DB, error) {
 
 func openFile(path string) (file *bolt.DB, err error) {
 	defer catchDamage(&err)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	options := &bolt.Options{
 		Timeout: time.Nanosecond, // for the lock; zero would wait for ever
-		// The list of free pages is rebuilt at each start, so that no commit pays for its length.
+		// No commit pays for the length of the list of free pages. Close saves it; after a crash it is rebuilt.
 		NoFreelistSync: true,
 		FreelistType:   bolt.FreelistMapType,
 		NoStatistics:   true,
@@ -95,6 +99,7 @@ func openFile(path string) (file *bolt.DB, err error) {
 }
 
 // catchDamage, when deferred, turns the panic with which bbolt meets a damaged page into an error.
+// With debug.SetPanicOnFault it does the same for a page that the disk cannot deliver.
 func catchDamage(err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("%w: %v", backend.ErrCorrupt, cause)
@@ -140,6 +145,7 @@ func syncDirectory(dir string) error {
 // Initialize implements backend.Backend. It must precede every other call but Close.
 func (db *DB) Initialize(_ context.Context, format []byte) (stored []byte, err error) {
 	defer catchDamage(&err)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	tx, err := db.bolt.Begin(true)
 	if err != nil {
 		return nil, backend.Unavailable(err)
@@ -189,5 +195,20 @@ func (db *DB) Close() error {
 	close(db.closing)
 	<-db.stopped
 	db.snapshots.suspend()
-	return db.bolt.Close()
+	return errors.Join(db.saveFreeList(), db.bolt.Close())
+}
+
+// saveFreeList spares the next start a walk through the whole file.
+func (db *DB) saveFreeList() (err error) {
+	if !db.written {
+		return nil
+	}
+	defer catchDamage(&err)
+	db.bolt.NoFreelistSync = false
+	tx, err := db.bolt.Begin(true)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	return tx.Commit()
 }

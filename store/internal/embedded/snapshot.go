@@ -3,6 +3,7 @@ package embedded
 import (
 	"bytes"
 	"context"
+	"runtime/debug"
 	"sync"
 
 	bolt "go.etcd.io/bbolt"
@@ -86,6 +87,7 @@ func (db *DB) view(ctx context.Context, read func(*snapshot) error) (err error) 
 		return backend.Unavailable(err)
 	}
 	defer catchDamage(&err)
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	s := db.snapshots.take()
 	if s.tx == nil {
 		if s.tx, err = db.bolt.Begin(false); err != nil {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
+	"runtime/debug"
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
@@ -121,26 +122,38 @@ func (db *DB) commitGroup(group []*job) (err error) {
 	db.snapshots.suspend()
 	defer db.snapshots.resume()
 	defer catchDamage(&err)
-	errNoChange := errors.New("nothing to sync")
-	err = db.bolt.Update(func(tx *bolt.Tx) error {
-		w := &writer{records: tx.Bucket(recordsBucket), expiry: tx.Bucket(expiryBucket), added: map[string]int{}}
-		w.records.FillPercent, w.expiry.FillPercent = fillPercent, fillPercent
-		for _, j := range group {
-			if err := j.apply(w); errors.Is(err, backend.ErrConflict) {
-				j.conflict = err
-			} else if err != nil {
-				return err
-			}
-		}
-		if !w.changed {
-			return errNoChange
-		}
-		return w.saveCounts(tx.Bucket(countsBucket))
-	})
-	if err != nil && !errors.Is(err, errNoChange) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	if err := db.applyGroup(group); err != nil {
 		return backend.Unavailable(err)
 	}
 	return nil
+}
+
+// applyGroup avoids bbolt's Update, which answers a damaged page by walking the whole file in a
+// goroutine whose panic nobody can catch.
+func (db *DB) applyGroup(group []*job) error {
+	tx, err := db.bolt.Begin(true)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	w := &writer{records: tx.Bucket(recordsBucket), expiry: tx.Bucket(expiryBucket), added: map[string]int{}}
+	w.records.FillPercent, w.expiry.FillPercent = fillPercent, fillPercent
+	for _, j := range group {
+		if err := j.apply(w); errors.Is(err, backend.ErrConflict) {
+			j.conflict = err
+		} else if err != nil {
+			return err
+		}
+	}
+	if !w.changed {
+		return nil
+	}
+	if err := w.saveCounts(tx.Bucket(countsBucket)); err != nil {
+		return err
+	}
+	db.written = true
+	return tx.Commit()
 }
 
 // A writer keeps the counts and the expiry index in step with the records, within one transaction.

@@ -32,6 +32,9 @@ type wantedKey struct {
 // MarshalBinary lets a pointer stand for the key among a command's arguments, which needs no allocation.
 func (k *wantedKey) MarshalBinary() ([]byte, error) { return k.reads.Key(k.index), nil }
 
+// String is how go-redis finds the key's slot.
+func (k *wantedKey) String() string { return string(k.reads.Key(k.index)) }
+
 func (f *fetcher) add(reads *backend.Reads) {
 	lastTag, partition := "", 0
 	for i := range reads.Len() {
