@@ -1,0 +1,116 @@
+package account
+
+import (
+	"context"
+	"fmt"
+	"net/mail"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonobj"
+)
+
+const (
+	maxNameBytes  = 128
+	maxEmailBytes = 254
+	maxListItems  = 1000
+	maxItemBytes  = 256
+)
+
+// A name has no colon, which would end it in HTTP Basic, and no slash.
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.@+=-]*$`)
+
+var knownRoles = []auth.Role{auth.Admin, auth.Provisioner, auth.Adapter, auth.Operator, auth.Backend}
+
+// document is an account as its administrator sends it.
+type document struct {
+	Name     string      `json:"name"`
+	Password *string     `json:"password"`
+	Enabled  *bool       `json:"enabled"`
+	Email    string      `json:"email"`
+	Roles    []auth.Role `json:"roles"`
+	Tenants  []string    `json:"tenants"`
+	Groups   []string    `json:"groups"`
+}
+
+// prepare turns an administrator's document into a record without an id. name
+// is the account to be replaced, or empty for a new one.
+func (s *Service) prepare(ctx context.Context, who *auth.Caller, name string, text []byte) (*record, error) {
+	if err := who.Need(auth.Admin); err != nil {
+		return nil, err
+	}
+	d := document{}
+	if err := jsonobj.Decode(text, &d); err != nil {
+		return nil, err
+	}
+	if d.Name == "" {
+		d.Name = name
+	}
+	if name != "" && d.Name != name {
+		return nil, auth.Invalid.Errorf(`member "name" differs from the account's name, which cannot change`)
+	}
+	if err := d.check(); err != nil {
+		return nil, err
+	}
+	if name == "" && d.Password == nil {
+		return nil, auth.Invalid.Errorf(`member "password" is missing`)
+	}
+	r := &record{Account: Account{
+		Name: d.Name, Enabled: d.Enabled == nil || *d.Enabled, Email: d.Email,
+		Roles: d.Roles, Tenants: d.Tenants, Groups: d.Groups,
+	}}
+	if d.Password == nil {
+		return r, nil
+	}
+	var err error
+	r.PasswordHash, err = s.hashPassword(ctx, *d.Password)
+	return r, err
+}
+
+func (d *document) check() error {
+	if len(d.Name) > maxNameBytes || !namePattern.MatchString(d.Name) {
+		return auth.Invalid.Errorf(`member "name" must be 1 to %d letters, digits or _ . @ + = -, and start with a letter, a digit or _`, maxNameBytes)
+	}
+	if d.Email != "" {
+		if address, err := mail.ParseAddress(d.Email); err != nil || address.Address != d.Email || len(d.Email) > maxEmailBytes {
+			return auth.Invalid.Errorf(`member "email" must be a plain address of at most %d bytes, such as ops@example.com`, maxEmailBytes)
+		}
+	}
+	for i, role := range d.Roles {
+		if !slices.Contains(knownRoles, role) {
+			return auth.Invalid.Errorf(`member "roles" has the unknown role %.64q; the roles are %v`, role, knownRoles)
+		}
+		if slices.Contains(d.Roles[:i], role) {
+			return auth.Invalid.Errorf(`member "roles" has %q twice`, role)
+		}
+	}
+	if err := checkList("tenants", d.Tenants); err != nil {
+		return err
+	}
+	for _, group := range d.Groups {
+		if realm, name, _ := strings.Cut(group, "."); realm == "" || name == "" {
+			return auth.Invalid.Errorf(`member "groups" has %.64q, which is not of the form <realm>.<group>`, group)
+		}
+	}
+	return checkList("groups", d.Groups)
+}
+
+func checkList(member string, items []string) error {
+	if len(items) > maxListItems {
+		return auth.Invalid.Errorf("member %q has more than %d entries", member, maxListItems)
+	}
+	for _, item := range items {
+		if item == "" || len(item) > maxItemBytes || strings.ContainsFunc(item, unicode.IsControl) {
+			return auth.Invalid.Errorf("each entry of member %q must be 1 to %d bytes without control characters", member, maxItemBytes)
+		}
+	}
+	return nil
+}
+
+// rights describes, for the history, what the account may do.
+func (a *Account) rights() string {
+	return fmt.Sprintf("enabled=%t roles=%v tenants=%v groups=%v", a.Enabled, a.Roles, a.Tenants, a.Groups)
+}

@@ -1,0 +1,115 @@
+package account
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/store"
+)
+
+// errRefused is the same for an unknown account, a disabled one and a wrong
+// password.
+var errRefused = auth.Unauthenticated.Errorf("wrong account name or password")
+
+// Login is a successful sign-in.
+type Login struct {
+	Caller auth.Caller
+
+	id           string
+	passwordHash string
+}
+
+func (r *record) login() *Login {
+	return &Login{
+		Caller:       auth.Caller{Name: r.Name, Roles: r.Roles, Tenants: r.Tenants, Groups: r.Groups},
+		id:           r.ID,
+		passwordHash: r.PasswordHash,
+	}
+}
+
+// SignIn checks a password that came from the address from. It reads the
+// account each time, so a change holds at once on every replica; only the slow
+// hash of a password that was just verified is spared.
+func (s *Service) SignIn(ctx context.Context, name, password string, from netip.Addr) (*Login, error) {
+	if len(name) > maxNameBytes || len(password) > maxPasswordBytes {
+		return nil, errRefused
+	}
+	r, err := decode(s.store.Get(ctx, key(name)))
+	if err != nil {
+		return nil, err
+	}
+	usable := r != nil && r.Enabled
+	hash := decoyHash
+	if usable {
+		hash = r.PasswordHash
+	}
+	right, err := s.attempts.try(ctx, attempt{name: name, hash: hash, password: password, from: from}, func() (bool, error) {
+		// Others may be waiting for this result, so it outlives its caller.
+		return s.verifyPassword(context.WithoutCancel(ctx), hash, password)
+	})
+	if err != nil {
+		return nil, err
+	}
+	if !right || !usable {
+		return nil, errRefused
+	}
+	return r.login(), nil
+}
+
+// SignInVerified signs in an account whose name the transport has proved, as
+// with a client certificate.
+func (s *Service) SignInVerified(ctx context.Context, name string) (*Login, error) {
+	r, err := decode(s.store.Get(ctx, key(name)))
+	if err != nil {
+		return nil, err
+	}
+	if r == nil || !r.Enabled {
+		return nil, auth.Unauthenticated.Errorf("no enabled account has that name")
+	}
+	return r.login(), nil
+}
+
+// Renew checks long-lived logins against the store, in one round trip. For
+// each it returns the login as it is now, or nil if it has ended: its account
+// is gone, disabled or unreadable, has a new password, or lost a right.
+func (s *Service) Renew(ctx context.Context, logins []*Login) ([]*Login, error) {
+	var batch store.Batch
+	slots := make(map[string]int)
+	for _, login := range logins {
+		if _, seen := slots[login.Caller.Name]; !seen {
+			slots[login.Caller.Name] = batch.Add(accounts, []byte(login.Caller.Name))
+		}
+	}
+	if err := s.store.Read(ctx, &batch); err != nil {
+		return nil, err
+	}
+	current := make(map[string]*Login, len(slots))
+	for name, slot := range slots {
+		if r, err := decode(batch.Value(slot)); err == nil && r != nil && r.Enabled {
+			current[name] = r.login()
+		}
+	}
+	renewed := make([]*Login, len(logins))
+	for i, old := range logins {
+		if now := current[old.Caller.Name]; now != nil && now.continues(old) {
+			renewed[i] = now
+		}
+	}
+	return renewed, nil
+}
+
+// continues reports whether l is old's account, with its password and at least
+// its rights.
+func (l *Login) continues(old *Login) bool {
+	now, then := &l.Caller, &old.Caller
+	return l.id == old.id && l.passwordHash == old.passwordHash &&
+		covers(now.Roles, then.Roles, func(role auth.Role) bool { return now.Has(role) }) &&
+		covers(now.Tenants, then.Tenants, now.Owns) &&
+		covers(now.Groups, then.Groups, func(group string) bool { return slices.Contains(now.Groups, group) })
+}
+
+func covers[T comparable](now, then []T, holds func(T) bool) bool {
+	return slices.Equal(now, then) || !slices.ContainsFunc(then, func(right T) bool { return !holds(right) })
+}

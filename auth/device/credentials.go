@@ -1,0 +1,164 @@
+package device
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"golang.org/x/crypto/bcrypt"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/credential"
+	"github.com/credence/credence/auth/device/internal/registration"
+	"github.com/credence/credence/store"
+)
+
+// maxPlainPasswords bounds the slow hashes of one request.
+const maxPlainPasswords = 64
+
+// Credentials returns all credentials of a device as a JSON array, without
+// password hashes, salts and pre-shared keys.
+func (s *Service) Credentials(ctx context.Context, who *auth.Caller, tenant, deviceID string) (Document, error) {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return Document{}, err
+	}
+	scope := NewScope(tenant)
+	// The device names its credentials. They are read with it again, until one
+	// snapshot holds both.
+	var names []credential.Name
+	for range 100 {
+		records, err := s.readDevice(ctx, scope, deviceID, scope.credentialKeys(names)...)
+		if err != nil {
+			return Document{}, err
+		}
+		d, err := registration.Decode(records[0])
+		if err != nil {
+			return Document{}, err
+		}
+		if slices.Equal(names, d.Credentials) {
+			text, err := showCredentials(names, records[1:])
+			return Document{ID: deviceID, Version: formatVersion(d.CredentialsVersion), JSON: text}, err
+		}
+		names = d.Credentials
+	}
+	return Document{}, store.ErrConflict
+}
+
+func (s *Scope) credentialKeys(names []credential.Name) []store.Key {
+	keys := make([]store.Key, len(names))
+	for i, name := range names {
+		keys[i] = s.credential(name)
+	}
+	return keys
+}
+
+func showCredentials(names []credential.Name, records [][]byte) ([]byte, error) {
+	text := []byte{'['}
+	for i, name := range names {
+		c, err := credential.Decode(name, records[i])
+		if err != nil {
+			return nil, err
+		}
+		text = append(c.AppendManaged(text), ',')
+	}
+	return append(bytes.TrimSuffix(text, []byte{','}), ']'), nil
+}
+
+// SetCredentials makes a JSON array the whole set of a device's credentials,
+// and returns the set's new version. A secret that has only its id keeps the
+// stored password or key.
+func (s *Service) SetCredentials(ctx context.Context, who *auth.Caller, tenant, deviceID string, document []byte, match IfMatch) (string, error) {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return "", err
+	}
+	set, err := credential.ParseSet(deviceID, document)
+	if err != nil {
+		return "", err
+	}
+	if err := checkPlainPasswords(set); err != nil {
+		return "", err
+	}
+	names := make([]credential.Name, len(set))
+	for i, c := range set {
+		names[i] = c.Name
+		if err := s.hashPasswords(ctx, c); err != nil {
+			return "", credential.InSet(i, err)
+		}
+	}
+	var version string
+	err = s.manage(ctx, who, tenant, func(e *edit) error {
+		if err := e.Load(append(e.scope.credentialKeys(names), e.scope.device(deviceID))...); err != nil {
+			return err
+		}
+		d, err := s.existingDevice(e, deviceID)
+		if err != nil {
+			return err
+		}
+		if err := cmp.Or(match.check(formatVersion(d.CredentialsVersion)), e.checkRoom(len(d.Credentials), names)); err != nil {
+			return err
+		}
+		kept := make(map[string]bool, len(set))
+		for i, c := range set {
+			kept[c.Key()] = true
+			if err := s.mergeCredential(e, c); err != nil {
+				return credential.InSet(i, err)
+			}
+		}
+		for _, name := range d.Credentials {
+			if !kept[name.Key()] {
+				e.removeCredential(deviceID, name)
+			}
+		}
+		d.Credentials = names
+		e.touchCredentials(deviceID, d)
+		version = formatVersion(d.CredentialsVersion)
+		return nil
+	})
+	return version, err
+}
+
+func (s *Service) mergeCredential(e *edit, c *credential.Credential) error {
+	stored, err := e.credential(c.Name)
+	if err != nil {
+		return err
+	}
+	action := "credential.add"
+	if stored != nil {
+		if action = "credential.update"; stored.DeviceID != c.DeviceID {
+			return errTaken
+		}
+	}
+	merged, err := c.Merge(stored, credential.Rules{AuthID: s.options.AuthIDPattern, MaxBcryptCost: s.options.BcryptCost})
+	if err == nil {
+		e.putCredential(action, merged)
+	}
+	return err
+}
+
+var errTaken = auth.Conflict.Errorf("another device has credentials of that type and auth-id")
+
+// checkPlainPasswords bounds the hashing for a request. Entries may be nil.
+func checkPlainPasswords(all []*credential.Credential) error {
+	n := 0
+	for _, c := range all {
+		if c != nil {
+			n += c.PlainPasswords()
+		}
+	}
+	if n > maxPlainPasswords {
+		return auth.Invalid.Errorf("one request may hold %d plain passwords, and this one has %d", maxPlainPasswords, n)
+	}
+	return nil
+}
+
+func (s *Service) hashPasswords(ctx context.Context, c *credential.Credential) error {
+	return c.HashPasswords(func(_ int, plain string) (string, error) { return s.bcrypt(ctx, plain) })
+}
+
+func (s *Service) bcrypt(ctx context.Context, plain string) (string, error) {
+	var hash []byte
+	var err error
+	busy := s.hashes.Do(ctx, func() { hash, err = bcrypt.GenerateFromPassword([]byte(plain), s.options.BcryptCost) })
+	return string(hash), cmp.Or(busy, err)
+}

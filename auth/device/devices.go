@@ -1,0 +1,155 @@
+package device
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/google/uuid"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/registration"
+	"github.com/credence/credence/store"
+)
+
+// CreateDevice registers a device. An empty id is generated, and an empty
+// document means the defaults.
+func (s *Service) CreateDevice(ctx context.Context, who *auth.Caller, tenant, id string, document []byte) (Document, error) {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return Document{}, err
+	}
+	if id == "" {
+		id = uuid.NewString()
+	} else if err := checkID("device", id, s.options.DeviceIDPattern); err != nil {
+		return Document{}, err
+	}
+	settings, err := registration.Parse(document)
+	if err != nil {
+		return Document{}, err
+	}
+	created := Document{ID: id}
+	err = s.manage(ctx, who, tenant, func(e *edit) error {
+		if taken, err := e.Get(e.scope.device(id)); taken != nil || err != nil {
+			return cmp.Or(err, auth.Conflict.Errorf("the device %q exists already", id))
+		}
+		d, err := e.newDevice(settings)
+		if err != nil {
+			return err
+		}
+		created.Version = formatVersion(d.Version)
+		return e.createDevice(id, d)
+	})
+	return created, err
+}
+
+// Device returns a device's registration.
+func (s *Service) Device(ctx context.Context, who *auth.Caller, tenant, id string) (Document, error) {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return Document{}, err
+	}
+	records, err := s.readDevice(ctx, NewScope(tenant), id)
+	if err != nil {
+		return Document{}, err
+	}
+	return deviceDocument(id, records[0])
+}
+
+// readDevice returns the record of a device that must exist, followed by those
+// of further keys, all from one snapshot.
+func (s *Service) readDevice(ctx context.Context, scope *Scope, id string, further ...store.Key) ([][]byte, error) {
+	records, err := s.read(ctx, append([]store.Key{scope.gate(), scope.device(id)}, further...)...)
+	if err != nil {
+		return nil, err
+	}
+	if string(records[0]) != gateOpen || records[1] == nil {
+		return nil, cmp.Or(s.needTenant(ctx, scope.tenant), s.missingDevice(id))
+	}
+	return records[1:], nil
+}
+
+func (s *Service) needTenant(ctx context.Context, id string) error {
+	record, err := s.store.Get(ctx, tenantKey(id))
+	if record == nil && err == nil {
+		return s.missingTenant(id)
+	}
+	return err
+}
+
+func deviceDocument(id string, record []byte) (Document, error) {
+	d, err := registration.Decode(record)
+	if err != nil {
+		return Document{}, err
+	}
+	text, err := d.Document()
+	return Document{ID: id, Version: formatVersion(d.Version), JSON: text}, err
+}
+
+// UpdateDevice replaces a device's registration, and returns its new version.
+func (s *Service) UpdateDevice(ctx context.Context, who *auth.Caller, tenant, id string, document []byte, match IfMatch) (string, error) {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return "", err
+	}
+	settings, err := registration.Parse(document)
+	if err != nil {
+		return "", err
+	}
+	version := newVersion()
+	return formatVersion(version), s.manage(ctx, who, tenant, func(e *edit) error {
+		d, err := s.matchingDevice(e, id, match)
+		if err != nil {
+			return err
+		}
+		if err := e.reindex(id, d.Lists, settings.Lists); err != nil {
+			return err
+		}
+		d.Settings, d.Version, d.Updated, d.LastUser = settings, version, e.now.Unix(), who.Name
+		e.Put(e.scope.device(id), d.Encode())
+		e.log("device.update", id, describe(d))
+		return nil
+	})
+}
+
+// DeleteDevice removes a device with its credentials.
+func (s *Service) DeleteDevice(ctx context.Context, who *auth.Caller, tenant, id string, match IfMatch) error {
+	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
+		return err
+	}
+	scope := NewScope(tenant)
+	err := s.edit(ctx, who, scope, func(e *edit) error {
+		d, err := s.matchingDevice(e, id, match)
+		if err != nil {
+			return err
+		}
+		for _, name := range d.Credentials {
+			e.Delete(scope.credential(name))
+		}
+		e.Delete(scope.device(id))
+		e.log("device.delete", id, "")
+		return e.reindex(id, d.Lists, registration.Lists{})
+	})
+	if !errors.Is(err, errNoTenant) {
+		return err
+	}
+	// Scripts written for Hono delete a tenant and then its devices, and expect
+	// success. The gate that the deletion left tells this from a mistyped tenant.
+	if gate, err := s.store.Get(ctx, scope.gate()); gate == nil || err != nil {
+		return cmp.Or(err, s.missingTenant(tenant))
+	}
+	return s.startPurge(ctx, tenant)
+}
+
+func (s *Service) existingDevice(e *edit, id string) (*registration.Device, error) {
+	d, err := e.device(id)
+	if d == nil && err == nil {
+		err = s.missingDevice(id)
+	}
+	return d, err
+}
+
+func (s *Service) matchingDevice(e *edit, id string, match IfMatch) (*registration.Device, error) {
+	d, err := s.existingDevice(e, id)
+	if err != nil {
+		return nil, err
+	}
+	return d, match.check(formatVersion(d.Version))
+}

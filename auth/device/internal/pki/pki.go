@@ -1,0 +1,63 @@
+// Package pki reads the certificates and public keys that users upload.
+package pki
+
+import (
+	"crypto/ecdsa"
+	"crypto/rsa"
+	"crypto/x509"
+	"encoding/base64"
+	"encoding/pem"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/dn"
+)
+
+// Certificate is a certificate, with its names as adapters spell them.
+type Certificate struct {
+	*x509.Certificate
+	SubjectName, IssuerName dn.Name
+}
+
+// ParseCertificate reads the text of a member: DER in Base64, as Hono wants it,
+// or PEM, in Base64 or not. Of several, the first counts.
+func ParseCertificate(member, text string) (*Certificate, error) {
+	der, err := base64.StdEncoding.DecodeString(text)
+	if err != nil {
+		der = []byte(text)
+	}
+	if block, _ := pem.Decode(der); block != nil {
+		der = block.Bytes
+	}
+	c := &Certificate{}
+	if c.Certificate, err = x509.ParseCertificate(der); err == nil {
+		if c.SubjectName, err = dn.FromDER(c.RawSubject); err == nil {
+			c.IssuerName, err = dn.FromDER(c.RawIssuer)
+		}
+	}
+	if err != nil {
+		return nil, auth.Invalid.Errorf("member %q must be an X.509 certificate, as DER in Base64 or as PEM: %v", member, err)
+	}
+	return c, nil
+}
+
+// Algorithm returns RSA or EC for the DER of a SubjectPublicKeyInfo. If the
+// user stated an algorithm, the key must be of it.
+func Algorithm(member string, der []byte, stated string) (string, error) {
+	key, err := x509.ParsePKIXPublicKey(der)
+	if err != nil {
+		key = nil // it may be a nil pointer of either type
+	}
+	var algorithm string
+	switch key.(type) {
+	case *rsa.PublicKey:
+		algorithm = "RSA"
+	case *ecdsa.PublicKey:
+		algorithm = "EC"
+	default:
+		return "", auth.Invalid.Errorf("member %q must hold an RSA key or an EC key on a NIST curve, as a SubjectPublicKeyInfo", member)
+	}
+	if stated != "" && stated != algorithm {
+		return "", auth.Invalid.Errorf(`member "algorithm" must be %s for this key`, algorithm)
+	}
+	return algorithm, nil
+}

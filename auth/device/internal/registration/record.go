@@ -1,0 +1,128 @@
+package registration
+
+import (
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/credential"
+	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/auth/internal/pack"
+)
+
+// A device's record lists the names of its credentials, so these bound both.
+const (
+	maxCredentials = 10_000
+	maxNameBytes   = 512 << 10
+)
+
+// Device is all that is stored of a device. Its record starts with what an
+// assertion needs:
+//
+//	enabled, via, viaGroups, memberOf, authorities, asserted members,
+//	ext, version, version of the credentials, created, updated, last user,
+//	auto-provisioned, number of credentials, and the type and auth-id of each
+type Device struct {
+	Settings
+	Version, CredentialsVersion int64
+	Created, Updated            int64 // seconds since 1970; 0 is never
+	LastUser                    string
+	AutoProvisioned             bool
+	Credentials                 []credential.Name
+}
+
+// CheckRoom returns an error if one device cannot hold credentials of all those names.
+func CheckRoom(names []credential.Name) error {
+	size := 0
+	for _, name := range names {
+		size += len(name.Type) + len(name.AuthID)
+	}
+	if len(names) > maxCredentials || size > maxNameBytes {
+		return auth.Forbidden.Errorf("a device may have %d credentials, with %d bytes of types and auth-ids", maxCredentials, maxNameBytes)
+	}
+	return nil
+}
+
+// Encode returns the record for d.
+func (d *Device) Encode() []byte {
+	w := pack.NewWriter()
+	w.Bool(d.Enabled)
+	for _, list := range [][]string{d.Via, d.ViaGroups, d.MemberOf, d.Authorities} {
+		w.Strings(list)
+	}
+	w.Bytes(d.asserted)
+	w.Bytes(d.ext)
+	for _, n := range []int64{d.Version, d.CredentialsVersion, d.Created, d.Updated} {
+		w.Int(n)
+	}
+	w.String(d.LastUser)
+	w.Bool(d.AutoProvisioned)
+	w.Count(len(d.Credentials))
+	for _, name := range d.Credentials {
+		w.String(name.Type)
+		w.String(name.AuthID)
+	}
+	return w
+}
+
+// Stored is a view of the part of a record that an assertion needs.
+type Stored struct {
+	Enabled                               bool
+	Via, ViaGroups, MemberOf, Authorities pack.List
+	asserted                              []byte
+	rest                                  pack.Reader
+}
+
+// Open reads the head of a record.
+func (s *Stored) Open(record []byte) error {
+	r := pack.NewReader(record)
+	s.Enabled = r.Bool()
+	s.Via, s.ViaGroups, s.MemberOf, s.Authorities = r.List(), r.List(), r.List(), r.List()
+	s.asserted = r.Bytes()
+	s.rest = r
+	return r.Err()
+}
+
+// Decode returns the device that record holds.
+func Decode(record []byte) (*Device, error) {
+	var s Stored
+	if err := s.Open(record); err != nil {
+		return nil, err
+	}
+	r := &s.rest
+	d := &Device{Settings: Settings{
+		Enabled:  s.Enabled,
+		Lists:    Lists{s.Via.Strings(), s.ViaGroups.Strings(), s.MemberOf.Strings(), s.Authorities.Strings()},
+		asserted: s.asserted,
+		ext:      r.Bytes(),
+	}}
+	d.Version, d.CredentialsVersion, d.Created, d.Updated = r.Int(), r.Int(), r.Int(), r.Int()
+	d.LastUser, d.AutoProvisioned = string(r.Bytes()), r.Bool()
+	d.Credentials = make([]credential.Name, r.Count())
+	for i := range d.Credentials {
+		d.Credentials[i] = credential.Name{Type: string(r.Bytes()), AuthID: string(r.Bytes())}
+	}
+	return d, r.Err()
+}
+
+// Admits reports whether gateway, whose id is gatewayID, may speak for the device.
+func (s *Stored) Admits(gatewayID []byte, gateway *Stored) bool {
+	for group := range gateway.MemberOf.All {
+		if s.ViaGroups.Has(group) {
+			return true
+		}
+	}
+	return s.Via.Has(gatewayID)
+}
+
+// AppendReply appends the assertion. gateways are all that may speak for the
+// device, without repeats.
+func (s *Stored) AppendReply(dst, id []byte, gateways [][]byte) []byte {
+	dst = jsonobj.AppendString(append(dst, `{"device-id":`...), id)
+	opener := `,"via":[`
+	for _, gateway := range gateways {
+		dst = jsonobj.AppendString(append(dst, opener...), gateway)
+		opener = ","
+	}
+	if len(gateways) > 0 {
+		dst = append(dst, ']')
+	}
+	return append(append(dst, s.asserted...), '}')
+}

@@ -1,0 +1,106 @@
+package device
+
+import (
+	"cmp"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/credential"
+	"github.com/credence/credence/auth/device/internal/dn"
+	"github.com/credence/credence/auth/device/internal/tenant"
+	"github.com/credence/credence/auth/internal/jsonobj"
+)
+
+var (
+	errUnknownTenant = auth.NotFound.Errorf("no such tenant")
+	errSharedCA      = auth.NotFound.Errorf("several tenants trust a CA of that name")
+	errForeignTenant = auth.Forbidden.Errorf("the account has no access to that tenant")
+)
+
+// planTenant reads the tenant and the alias of an id or, leaving q.TenantID
+// empty, the anchor of a CA's name.
+func (l *Lookups) planTenant(q *Lookup) error {
+	if len(q.TenantID) == 0 {
+		members, err := jsonobj.View(q.Body)
+		if err != nil {
+			return err
+		}
+		id := members.Get([]byte("tenant-id"))
+		if jsonobj.Absent(id) {
+			return l.planAuthority(q, members.Get([]byte("subject-dn")))
+		}
+		if q.TenantID, err = credential.NeedText("tenant-id", id); err != nil {
+			return err
+		}
+	}
+	q.slot = l.first.Add(tenants, q.TenantID)
+	l.first.Add(aliases, q.TenantID)
+	return nil
+}
+
+func (l *Lookups) planAuthority(q *Lookup, quoted []byte) error {
+	if jsonobj.Absent(quoted) {
+		return auth.Invalid.Errorf(`the body needs the member "tenant-id" or "subject-dn"`)
+	}
+	subject, err := credential.NeedText("subject-dn", quoted)
+	if err != nil {
+		return err
+	}
+	if !dn.IsKey(subject) {
+		name, err := dn.Parse(string(subject))
+		if err != nil {
+			return auth.Invalid.Errorf(`member "subject-dn" is not a distinguished name: %v`, err)
+		}
+		subject = []byte(name.Key())
+	}
+	q.slot = l.first.Add(authorities, subject)
+	return nil
+}
+
+func (l *Lookups) answerTenant(who *auth.Caller, q *Lookup) (until int64, err error) {
+	id, record := q.TenantID, []byte(nil)
+	if len(id) > 0 {
+		record, err = l.first.Value(q.slot)
+	}
+	if record == nil && err == nil {
+		id, err = l.referredTenant(q)
+	}
+	switch {
+	case err != nil:
+		return 0, err
+	// Whether or not it exists, an account learns nothing of a foreign name.
+	case id == nil && who.Owns(string(q.TenantID)), id == nil && len(q.TenantID) == 0:
+		return 0, errUnknownTenant
+	case id == nil || !who.Owns(string(id)):
+		return 0, errForeignTenant
+	case record == nil && q.follow == 0:
+		l.addSecond(q, tenants, id)
+		return 0, nil
+	case record == nil:
+		if record, err = l.second.Value(q.follow - 1); record == nil {
+			return 0, cmp.Or(err, errUnknownTenant)
+		}
+	}
+	var stored tenant.Stored
+	if err := stored.Open(record); err != nil {
+		return 0, err
+	}
+	q.TenantID = id
+	l.answers, until, err = stored.AppendReply(l.answers, id, l.now)
+	return until, err
+}
+
+// referredTenant returns the id that an alias or a CA's name leads to, or nil.
+func (l *Lookups) referredTenant(q *Lookup) ([]byte, error) {
+	if len(q.TenantID) > 0 {
+		return l.first.Value(q.slot + 1)
+	}
+	trusting, err := decodeList(l.first.Value(q.slot))
+	var only []byte
+	for id := range trusting.All {
+		if only != nil {
+			return nil, errSharedCA
+		}
+		only = id
+	}
+	return only, err
+}

@@ -1,0 +1,106 @@
+package device
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/google/uuid"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/credential"
+	"github.com/credence/credence/auth/device/internal/pki"
+	"github.com/credence/credence/auth/device/internal/registration"
+	"github.com/credence/credence/auth/internal/jsonobj"
+)
+
+// Provision registers the device of a look-up whose field Provision was set, if
+// its certificate or its gateway entitles it to that, and answers it anew.
+func (s *Service) Provision(ctx context.Context, who *auth.Caller, q *Lookup) {
+	if q.Err = Allow(who, q.Question, q.Scope); q.Err != nil {
+		return
+	}
+	created := false
+	err := s.edit(ctx, who, q.Scope, func(e *edit) (err error) {
+		if q.Question == GetCredentials {
+			created, err = e.provisionByCertificate(&q.request)
+		} else {
+			created, err = s.provisionByGateway(e, string(q.DeviceID), string(q.GatewayID))
+		}
+		return err
+	})
+	if err != nil && !errors.Is(err, errNoTenant) {
+		q.Err, q.Provision = err, false
+		return
+	}
+	again := Lookups{List: []Lookup{*q}}
+	s.LookUp(ctx, who, &again)
+	*q = again.List[0]
+	q.Provision, q.Created = false, created && err == nil
+}
+
+func (e *edit) provisionByCertificate(r *credential.Request) (bool, error) {
+	cert, err := pki.ParseCertificate("client-certificate", string(jsonobj.Text(r.Certificate)))
+	if err != nil {
+		return false, err
+	}
+	ca := e.tenant.ProvisioningCA(cert, e.now)
+	if ca == nil {
+		return false, nil
+	}
+	deviceID, err := ca.DeviceIDTemplate.Apply(cert.SubjectName, uuid.NewString())
+	authID, authIDErr := ca.AuthIDTemplate.Apply(cert.SubjectName, cert.SubjectName.String())
+	c := credential.ForCertificate(deviceID, authID)
+	if err := cmp.Or(err, authIDErr, c.Check()); err != nil {
+		return false, err
+	}
+	if c.Key() != string(credential.AppendKey(nil, r.Type, r.AuthID)) {
+		return false, auth.Invalid.Errorf(`member "auth-id" is not the one that "client-certificate" gives: %q`, authID)
+	}
+	// The pattern does not bind here: {{subject-dn}} could never match it.
+	if !registration.IsID(deviceID) {
+		return false, auth.Invalid.Errorf("the CA's template gives the device id %.100q, which cannot be used", deviceID)
+	}
+	// Another request may have been first.
+	if taken, err := e.Get(e.scope.credential(c.Name)); taken != nil || err != nil {
+		return false, err
+	}
+	// A certificate must not make its holder a device that someone else registered.
+	if taken, err := e.Get(e.scope.device(deviceID)); taken != nil || err != nil {
+		return false, cmp.Or(err, auth.Conflict.Errorf("the CA's template gives the id of a device that exists already: %q", deviceID))
+	}
+	settings := registration.Settings{Enabled: true}
+	if ca.AsGateway {
+		settings.Authorities = []string{registration.ProvisioningAuthority}
+	}
+	d, err := e.newDevice(settings)
+	if err != nil {
+		return false, err
+	}
+	d.AutoProvisioned = true
+	return true, e.addCredential(d, true, c)
+}
+
+func (s *Service) provisionByGateway(e *edit, id, gatewayID string) (bool, error) {
+	var gateway registration.Stored
+	record, err := e.Get(e.scope.device(gatewayID))
+	if record == nil || err != nil {
+		return false, err
+	}
+	if err := gateway.Open(record); err != nil || !mayProvision(&gateway) {
+		return false, err
+	}
+	if taken, err := e.Get(e.scope.device(id)); taken != nil || err != nil {
+		return false, err
+	}
+	if err := checkID("device", id, s.options.DeviceIDPattern); err != nil {
+		return false, err
+	}
+	lists := registration.Lists{Via: []string{gatewayID}, ViaGroups: gateway.MemberOf.Strings()}
+	d, err := e.newDevice(registration.Settings{Enabled: true, Lists: lists})
+	if err != nil {
+		return false, err
+	}
+	d.AutoProvisioned = true
+	return true, e.createDevice(id, d)
+}

@@ -1,0 +1,119 @@
+// Package device holds the rules of Hono's device registry: tenants, their
+// devices, and the devices' credentials. Documents come in and go out as the
+// JSON of Hono's APIs.
+package device
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/registration"
+	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/slowhash"
+	"github.com/credence/credence/store"
+)
+
+// Options are the settings of a [Service]. The zero value works.
+type Options struct {
+	// CacheMaxAge is how long adapters may keep a reply. 0 forbids it.
+	CacheMaxAge time.Duration
+	// BcryptCost is the cost at which plain passwords are hashed, and the
+	// highest that the management API takes. 0 means 10.
+	BcryptCost int
+	// The patterns bind new ids. nil means Hono's.
+	TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
+
+	Now func() time.Time // nil: the system's clock
+	Log *slog.Logger     // nil: the default logger
+}
+
+// Service holds the rules of the registry.
+type Service struct {
+	store   *store.Store
+	options Options
+	hashes  *slowhash.Gate
+	wake    chan struct{} // tells Run that there is something to remove
+}
+
+// New returns the registry in st. [Service.Run] must run beside it.
+func New(st *store.Store, options Options) *Service {
+	o := &options
+	o.BcryptCost = cmp.Or(o.BcryptCost, 10)
+	o.TenantIDPattern = cmp.Or(o.TenantIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.-]+$`))
+	o.DeviceIDPattern = cmp.Or(o.DeviceIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.:=-]+$`))
+	o.AuthIDPattern = cmp.Or(o.AuthIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.=-]+$`))
+	o.Log = cmp.Or(o.Log, slog.Default())
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	return &Service{store: st, options: options, hashes: slowhash.NewGate(runtime.GOMAXPROCS(0) / 2), wake: make(chan struct{}, 1)}
+}
+
+// Document is a record in the JSON of the management API.
+type Document struct {
+	ID      string
+	Version string // changes with every write
+	JSON    []byte
+}
+
+// IfMatch is the versions that a change may replace. nil allows any.
+type IfMatch []string
+
+func (m IfMatch) check(version string) error {
+	if m != nil && !slices.Contains(m, version) {
+		return auth.PreconditionFailed.Errorf("the record has changed: its version is not the one in If-Match")
+	}
+	return nil
+}
+
+// newVersion is random, so that a record that was deleted and made again does
+// not repeat a version.
+func newVersion() int64 { return rand.Int64() } //nolint:gosec // a version is no secret
+
+func formatVersion(version int64) string { return strconv.FormatInt(version, 16) }
+
+// checkID tests an id against a pattern. Only new ids have to pass, so that a
+// stricter pattern cuts off nothing that is stored.
+func checkID(kind, id string, pattern *regexp.Regexp) error {
+	if !registration.IsID(id) {
+		return auth.Invalid.Errorf("a %s id must be 1 to %d bytes of UTF-8 without control characters, and not . or ..", kind, registration.MaxIDBytes)
+	}
+	if !pattern.MatchString(id) {
+		return auth.Invalid.Errorf("the %s id %q does not match %s", kind, id, pattern)
+	}
+	return nil
+}
+
+// missing is the error for an id that names nothing.
+func missing(kind, id string, pattern *regexp.Regexp) error {
+	if err := checkID(kind, id, pattern); err != nil {
+		return err
+	}
+	return auth.NotFound.Errorf("no such %s: %q", kind, id)
+}
+
+func (s *Service) missingTenant(id string) error {
+	return missing("tenant", id, s.options.TenantIDPattern)
+}
+
+func (s *Service) missingDevice(id string) error {
+	return missing("device", id, s.options.DeviceIDPattern)
+}
+
+// History returns changes, newest first: to the devices and credentials of a
+// tenant or, if tenant is empty, to the tenants themselves.
+func (s *Service) History(ctx context.Context, who *auth.Caller, tenant string, page auth.Page, before string) ([]store.Entry, int, error) {
+	partition := directory
+	if tenant != "" {
+		partition = NewScope(tenant).partition
+	}
+	return history.Read(ctx, s.store, who, partition, page, before)
+}

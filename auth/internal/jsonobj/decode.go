@@ -1,0 +1,144 @@
+package jsonobj
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"reflect"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/auth"
+)
+
+// maxDepth bounds the nesting of a document that is stored.
+const maxDepth = 32
+
+// Compact validates a user's document, which must be an object or an array as
+// want says, and returns a copy without white space. It refuses repeated names
+// and invalid UTF-8, which two readers could take differently. Like every
+// error of this file, its errors are [auth.Invalid] and quote no value, since
+// any value may be a secret.
+func Compact(document []byte, want jsontext.Kind) ([]byte, error) {
+	document = bytes.TrimPrefix(document, []byte("\uFEFF"))
+	wanted := describeKind(want)
+	if len(bytes.TrimSpace(document)) == 0 {
+		return nil, auth.Invalid.Errorf("the body is empty; it must be %s", wanted)
+	}
+	if Depth(document) > maxDepth {
+		return nil, auth.Invalid.Errorf("the body nests deeper than %d levels", maxDepth)
+	}
+	compact, err := jsontext.AppendFormat(nil, document)
+	if err != nil {
+		return nil, explain(err)
+	}
+	if got := Kind(compact); got != want {
+		return nil, auth.Invalid.Errorf("the body must be %s, not %s", wanted, describeKind(got))
+	}
+	return compact, nil
+}
+
+// View validates an object that is only read, and does not allocate for it.
+func View(document []byte) (Members, error) {
+	if Kind(document) == jsontext.KindBeginObject && jsontext.Value(document).IsValid() {
+		return document, nil
+	}
+	return Compact(document, jsontext.KindBeginObject)
+}
+
+// Decode fills the struct v from a user's object, and refuses unknown members.
+func Decode[T any](document []byte, v *T) error {
+	compact, err := Compact(document, jsontext.KindBeginObject)
+	if err != nil {
+		return err
+	}
+	if err := json.Unmarshal(compact, v, json.RejectUnknownMembers(true)); err != nil {
+		return explain(err)
+	}
+	return nil
+}
+
+// Opaque is a member that must be an object, and is otherwise the user's own.
+type Opaque []byte
+
+var errNotObject = errors.New("must be a JSON object")
+
+// UnmarshalJSON keeps a copy of an object, and takes null as absent.
+func (o *Opaque) UnmarshalJSON(value []byte) error {
+	if Absent(value) {
+		return nil
+	}
+	if Kind(value) != jsontext.KindBeginObject {
+		return errNotObject
+	}
+	*o = bytes.Clone(value)
+	return nil
+}
+
+// MarshalJSON returns the object.
+func (o Opaque) MarshalJSON() ([]byte, error) { return o, nil }
+
+func explain(err error) error {
+	if e, ok := errors.AsType[*json.SemanticError](err); ok {
+		member := strings.TrimPrefix(string(e.JSONPointer), "/")
+		switch {
+		case errors.Is(e.Err, json.ErrUnknownName):
+			return auth.Invalid.Errorf("unknown member %.200q", member)
+		case auth.Invalid.Is(e.Err), errors.Is(e.Err, errNotObject):
+			return auth.Invalid.Errorf("member %.200q %v", member, e.Err)
+		}
+		return auth.Invalid.Errorf("member %.200q must be %s", member, describeType(e.GoType))
+	}
+	e, ok := errors.AsType[*jsontext.SyntacticError](err)
+	if !ok {
+		return fmt.Errorf("decoding JSON: %w", err)
+	}
+	member := strings.TrimPrefix(string(e.JSONPointer), "/")
+	switch {
+	case errors.Is(err, jsontext.ErrDuplicateName):
+		return auth.Invalid.Errorf("member %.200q appears twice", member)
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		return auth.Invalid.Errorf("the body is not valid JSON: it ends too early")
+	case member != "":
+		return auth.Invalid.Errorf("the body is not valid JSON in UTF-8: see byte %d, in member %.200q", e.ByteOffset+1, member)
+	}
+	return auth.Invalid.Errorf("the body is not valid JSON in UTF-8: see byte %d", e.ByteOffset+1)
+}
+
+func describeKind(kind jsontext.Kind) string {
+	switch kind {
+	case jsontext.KindBeginObject:
+		return "a JSON object"
+	case jsontext.KindBeginArray:
+		return "a JSON array"
+	case jsontext.KindString:
+		return "a string"
+	case jsontext.KindNumber:
+		return "a number"
+	case jsontext.KindNull:
+		return "null"
+	default:
+		return "a boolean"
+	}
+}
+
+func describeType(t reflect.Type) string {
+	switch {
+	case t == nil:
+		return "of another type"
+	case t.Kind() == reflect.Bool:
+		return "true or false"
+	case t.Kind() == reflect.String:
+		return "a string"
+	case t.Kind() == reflect.Slice && t.Elem().Kind() == reflect.Uint8:
+		return "a string in Base64"
+	case t.Kind() == reflect.Slice:
+		return "an array"
+	case t.Kind() == reflect.Struct, t.Kind() == reflect.Map:
+		return "a JSON object"
+	}
+	return fmt.Sprintf("a whole number of at most %d bits", t.Size()*8)
+}
