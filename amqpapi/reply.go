@@ -1,0 +1,107 @@
+package amqpapi
+
+import (
+	"net/http"
+	"strconv"
+	"sync"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/amqpapi/internal/codec"
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device"
+)
+
+// workspace is the memory for answering a batch. It is pooled, so that an idle
+// connection holds none and a busy one allocates none.
+type workspace struct {
+	message  codec.Message
+	requests []request
+	lookups  device.Lookups
+
+	encoded, errorBody, cacheControl []byte
+}
+
+var workspaces = sync.Pool{New: func() any { return new(workspace) }}
+
+func takeWorkspace() *workspace { return workspaces.Get().(*workspace) }
+
+func (w *workspace) release() {
+	w.requests, w.lookups.List = w.requests[:0], w.lookups.List[:0]
+	workspaces.Put(w)
+}
+
+// addLookup adds r to the look-ups, unless it has its answer already.
+func (w *workspace) addLookup(r *request) {
+	if r.lookup = 0; r.err != nil {
+		return
+	}
+	w.lookups.List = append(w.lookups.List, device.Lookup{})
+	r.lookup = len(w.lookups.List)
+	q := w.lookupOf(r)
+	q.Question, q.Scope, q.Body, q.Flat = r.link.api, r.link.scope, r.body, r.inString
+	q.DeviceID, q.GatewayID, q.TenantID = r.deviceID, r.gatewayID, r.tenantID
+}
+
+func (w *workspace) lookupOf(r *request) *device.Lookup {
+	if r.lookup == 0 {
+		return nil
+	}
+	return &w.lookups.List[r.lookup-1]
+}
+
+// answerLookup replies with q's answer or, if q is nil, with r's own error.
+func (c *connection) answerLookup(w *workspace, r *request, q *device.Lookup) {
+	if q == nil {
+		c.send(w, r, &codec.Reply{DeviceID: r.deviceID}, r.err)
+		return
+	}
+	reply := codec.Reply{Status: http.StatusOK, TenantID: q.TenantID, DeviceID: q.DeviceID, Body: q.Answer}
+	// Hono's client takes only 200 for an assertion.
+	if q.Created && q.Question == device.GetCredentials {
+		reply.Status = http.StatusCreated
+	}
+	// Without a directive Hono's client caches for ten minutes, and max-age=0 makes it fail.
+	if q.Err == nil && (!q.Flat || q.Question != device.GetCredentials) {
+		if q.MaxAge > 0 {
+			w.cacheControl = strconv.AppendInt(append(w.cacheControl[:0], "max-age="...), int64(q.MaxAge), 10)
+		} else {
+			w.cacheControl = append(w.cacheControl[:0], "no-cache"...)
+		}
+		reply.CacheControl = w.cacheControl
+	}
+	c.send(w, r, &reply, q.Err)
+}
+
+func (c *connection) answerWrite(w *workspace, r *request, result *device.Write) {
+	reply := codec.Reply{Status: http.StatusNoContent, DeviceID: []byte(result.DeviceID)}
+	if result.Operation == device.Add {
+		reply.Status = http.StatusCreated
+	}
+	c.send(w, r, &reply, result.Err)
+}
+
+// send completes a reply, or turns it into the report of err, and queues it.
+func (c *connection) send(w *workspace, r *request, reply *codec.Reply, err error) {
+	if err != nil {
+		kind, text := auth.Explain(err)
+		if kind == auth.Internal || kind == auth.Unavailable {
+			c.server.options.Log.Error("an AMQP request failed", "tenant", r.link.tenant, "error", err)
+		}
+		w.errorBody, _ = jsontext.AppendQuote(append(w.errorBody[:0], `{"error":`...), text) // invalid UTF-8 is replaced
+		w.errorBody = append(w.errorBody, '}')
+		reply.Status, reply.Body = int32(kind), w.errorBody //nolint:gosec // a status has three digits
+	}
+	reply.CorrelationID = r.correlationID
+	if reply.OmitDeviceID = r.link.scope == nil; !reply.OmitDeviceID {
+		reply.TenantID = r.link.tenantID
+	}
+	if reply.Body != nil {
+		reply.ContentType, reply.BodyKind = "application/json", codec.BodyBytes
+		if r.inString {
+			reply.BodyKind = codec.BodyString
+		}
+	}
+	w.encoded = reply.Append(w.encoded[:0])
+	c.conn.Reply(r.delivery, r.replyTo, w.encoded)
+}

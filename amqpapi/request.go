@@ -1,0 +1,119 @@
+package amqpapi
+
+import (
+	"bytes"
+	"unicode/utf8"
+
+	"github.com/credence/credence/amqpapi/internal/codec"
+	"github.com/credence/credence/amqpapi/internal/engine"
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device"
+)
+
+// request is a message that can be answered. Its slices are views into the
+// connection's read buffer, until it is detached.
+type request struct {
+	delivery engine.Delivery
+	link     *requestLink
+	replyTo  *engine.Link
+
+	correlationID codec.Raw
+	write         device.Operation // 0 for a look-up
+	inString      bool             // the body was a Value string, and so is the reply's
+	body          []byte
+	// From the application properties.
+	deviceID, gatewayID, tenantID []byte
+
+	err    error // the answer, if the envelope alone decides it
+	lookup int   // its position among the workspace's look-ups, plus one
+}
+
+// parse reads the message as a request to api. It reports false if the message
+// names no operation at all.
+func (r *request) parse(m *codec.Message, api device.Question) bool {
+	if r.correlationID = m.CorrelationID; r.correlationID == nil {
+		r.correlationID = m.MessageID
+	}
+	r.body, r.inString = m.Body, m.BodyKind == codec.BodyString
+
+	operation, action := m.Subject, r.text(m, "action")
+	switch {
+	case r.err != nil:
+	case len(operation) == 0 && len(action) == 0:
+		return false
+	case len(operation) == 0:
+		r.err = r.choose(api, action)
+	case len(action) > 0 && !bytes.Equal(operation, action):
+		r.err = auth.Invalid.Errorf(`the subject %.32q and the application property "action" %.32q differ`, operation, action)
+	default:
+		r.err = r.choose(api, operation)
+	}
+	if api == device.AssertRegistration {
+		r.deviceID, r.gatewayID = r.text(m, "device_id"), r.text(m, "gateway_id")
+	} else if r.err == nil && m.BodyKind == codec.BodyOther {
+		r.err = auth.Invalid.Errorf("the body must be JSON, in a Data section or in an AMQP Value that is a string or bytes")
+	}
+	if api == device.GetTenant {
+		r.tenantID = r.text(m, "tenant_id")
+	}
+	return true
+}
+
+// text returns an application property that is a string, or nil if it is absent.
+func (r *request) text(m *codec.Message, name string) []byte {
+	value := m.Property(name)
+	if value == nil {
+		return nil
+	}
+	text, isText := value.Text()
+	if !isText || !utf8.Valid(text) {
+		r.err = auth.Invalid.Errorf("the application property %q must be a string", name)
+		return nil
+	}
+	return text
+}
+
+func (r *request) choose(api device.Question, operation []byte) error {
+	offered := "get"
+	switch api {
+	case device.AssertRegistration:
+		offered = "assert"
+	case device.GetCredentials:
+		switch string(operation) {
+		case "get":
+		case "add":
+			r.write = device.Add
+		case "update":
+			r.write = device.Update
+		case "remove":
+			r.write = device.Remove
+		default:
+			return unknownOperation(operation, "add, get, update or remove")
+		}
+		return nil
+	default:
+	}
+	if string(operation) != offered {
+		return unknownOperation(operation, offered)
+	}
+	return nil
+}
+
+func unknownOperation(operation []byte, offered string) error {
+	return auth.Invalid.Errorf("unknown operation %.32q; the subject must be %s", operation, offered)
+}
+
+// detached returns a copy of r that outlives the read buffer.
+func (r *request) detached() request {
+	kept := *r
+	kept.delivery.Payload, kept.lookup = nil, 0
+	kept.correlationID, kept.body = bytes.Clone(r.correlationID), bytes.Clone(r.body)
+	kept.deviceID, kept.gatewayID, kept.tenantID = bytes.Clone(r.deviceID), bytes.Clone(r.gatewayID), bytes.Clone(r.tenantID)
+	return kept
+}
+
+// size is about how much memory a detached request holds.
+func (r *request) size() int {
+	const overhead = 256
+	return overhead + len(r.correlationID) + len(r.body) + len(r.deviceID) + len(r.gatewayID) + len(r.tenantID)
+}

@@ -1,0 +1,46 @@
+package registry
+
+import (
+	"cmp"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device"
+	"github.com/credence/credence/httpapi/internal/web"
+)
+
+const maxImportBytes = 4 << 20
+
+type importedRow struct {
+	Outcome       device.Outcome `json:"outcome"`
+	DeviceCreated bool           `json:"device-created,omitzero"`
+	Error         string         `json:"error,omitempty"`
+}
+
+func (r routes) importCredentials(c *web.Call) error {
+	// A misspelt dryRun must not turn a trial into the real thing.
+	for name := range c.Query() {
+		if name != "dryRun" && name != "replace" {
+			return auth.Invalid.Errorf("unknown parameter %.64q; an import takes dryRun and replace", name)
+		}
+	}
+	dryRun, dryRunErr := c.Flag("dryRun")
+	replace, replaceErr := c.Flag("replace")
+	body, bodyErr := c.Body(maxImportBytes)
+	if err := cmp.Or(dryRunErr, replaceErr, bodyErr); err != nil {
+		return err
+	}
+	results, err := r.devices.Import(c.Context(), c.Who, tenantOf(c), body, device.ImportOptions{DryRun: dryRun, Replace: replace})
+	if err != nil {
+		return err
+	}
+	rows := make([]importedRow, len(results))
+	for i, result := range results {
+		rows[i] = importedRow{Outcome: result.Outcome, DeviceCreated: result.DeviceCreated}
+		if result.Err != nil {
+			_, rows[i].Error = auth.Explain(result.Err)
+		}
+	}
+	return web.OK(c, struct {
+		Results []importedRow `json:"results"`
+	}{rows})
+}

@@ -1,0 +1,179 @@
+// Package registry serves Hono's Device Registry Management API, and the import.
+package registry
+
+import (
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device"
+	"github.com/credence/credence/httpapi/internal/web"
+)
+
+type routes struct {
+	devices      *device.Service
+	maxBodyBytes int
+}
+
+// Register adds the routes.
+func Register(router *web.Router, devices *device.Service, maxBodyBytes int) {
+	r := routes{devices, maxBodyBytes}
+	// Hono's router takes a collection with or without a slash at its end.
+	for _, end := range []string{"", "/{$}"} {
+		router.Handle("GET /v1/tenants"+end, r.searchTenants)
+		router.Handle("POST /v1/tenants"+end, r.createTenant)
+		router.Handle("GET /v1/devices/{tenant}"+end, r.searchDevices)
+		router.Handle("POST /v1/devices/{tenant}"+end, r.createDevice)
+	}
+	router.Handle("POST /v1/tenants/{tenant}", r.createTenant)
+	router.Handle("GET /v1/tenants/{tenant}", r.getTenant)
+	router.Handle("PUT /v1/tenants/{tenant}", r.updateTenant)
+	router.Handle("DELETE /v1/tenants/{tenant}", r.deleteTenant)
+
+	// Not with a slash: a script's empty variable for the device must not delete them all.
+	router.Handle("DELETE /v1/devices/{tenant}", r.deleteDevices)
+	router.Handle("POST /v1/devices/{tenant}/{device}", r.createDevice)
+	router.Handle("GET /v1/devices/{tenant}/{device}", r.getDevice)
+	router.Handle("PUT /v1/devices/{tenant}/{device}", r.updateDevice)
+	router.Handle("DELETE /v1/devices/{tenant}/{device}", r.deleteDevice)
+
+	router.Handle("GET /v1/credentials/{tenant}/{device}", r.getCredentials)
+	router.Handle("PUT /v1/credentials/{tenant}/{device}", r.setCredentials)
+	router.Handle("POST /v1/import/{tenant}", r.importCredentials)
+}
+
+func tenantOf(c *web.Call) string { return c.PathValue("tenant") }
+func deviceOf(c *web.Call) string { return c.PathValue("device") }
+
+func (r routes) createTenant(c *web.Call) error {
+	return r.create(c, []string{"v1", "tenants"}, func(body []byte) (device.Document, error) {
+		return r.devices.CreateTenant(c.Context(), c.Who, tenantOf(c), body)
+	})
+}
+
+func (r routes) createDevice(c *web.Call) error {
+	return r.create(c, []string{"v1", "devices", tenantOf(c)}, func(body []byte) (device.Document, error) {
+		return r.devices.CreateDevice(c.Context(), c.Who, tenantOf(c), deviceOf(c), body)
+	})
+}
+
+func (r routes) create(c *web.Call, collection []string, create func(body []byte) (device.Document, error)) error {
+	body, err := c.OptionalBody(r.maxBodyBytes)
+	if err != nil {
+		return err
+	}
+	created, err := create(body)
+	if err != nil {
+		return err
+	}
+	c.SetETag(created.Version)
+	return web.Created(c, struct {
+		ID string `json:"id"`
+	}{created.ID}, append(collection, created.ID)...)
+}
+
+func (r routes) getTenant(c *web.Call) error {
+	found, err := r.devices.Tenant(c.Context(), c.Who, tenantOf(c))
+	return show(c, found, err)
+}
+
+func (r routes) getDevice(c *web.Call) error {
+	found, err := r.devices.Device(c.Context(), c.Who, tenantOf(c), deviceOf(c))
+	return show(c, found, err)
+}
+
+func (r routes) getCredentials(c *web.Call) error {
+	found, err := r.devices.Credentials(c.Context(), c.Who, tenantOf(c), deviceOf(c))
+	return show(c, found, err)
+}
+
+func show(c *web.Call, found device.Document, err error) error {
+	if err != nil {
+		return err
+	}
+	c.SetETag(found.Version)
+	return web.OK(c, jsontext.Value(found.JSON))
+}
+
+func (r routes) updateTenant(c *web.Call) error {
+	return r.update(c, func(body []byte) (string, error) {
+		return r.devices.UpdateTenant(c.Context(), c.Who, tenantOf(c), body, c.IfMatch())
+	})
+}
+
+func (r routes) updateDevice(c *web.Call) error {
+	return r.update(c, func(body []byte) (string, error) {
+		return r.devices.UpdateDevice(c.Context(), c.Who, tenantOf(c), deviceOf(c), body, c.IfMatch())
+	})
+}
+
+func (r routes) setCredentials(c *web.Call) error {
+	return r.update(c, func(body []byte) (string, error) {
+		return r.devices.SetCredentials(c.Context(), c.Who, tenantOf(c), deviceOf(c), body, c.IfMatch())
+	})
+}
+
+func (r routes) update(c *web.Call, update func(body []byte) (version string, _ error)) error {
+	body, err := c.Body(r.maxBodyBytes)
+	if err != nil {
+		return err
+	}
+	version, err := update(body)
+	if err == nil {
+		c.SetETag(version)
+	}
+	return c.Done(err)
+}
+
+func (r routes) deleteTenant(c *web.Call) error {
+	return c.Done(r.devices.DeleteTenant(c.Context(), c.Who, tenantOf(c), c.IfMatch()))
+}
+
+func (r routes) deleteDevice(c *web.Call) error {
+	return c.Done(r.devices.DeleteDevice(c.Context(), c.Who, tenantOf(c), deviceOf(c), c.IfMatch()))
+}
+
+func (r routes) deleteDevices(c *web.Call) error {
+	// It takes no filter, and one that was ignored would cost every device.
+	if len(c.Query()) > 0 {
+		return auth.Invalid.Errorf("this deletes all devices of the tenant, and takes no parameters")
+	}
+	return c.Done(r.devices.DeleteDevices(c.Context(), c.Who, tenantOf(c)))
+}
+
+func (r routes) searchTenants(c *web.Call) error {
+	return search(c, func(query device.Search) (device.Found, error) {
+		return r.devices.SearchTenants(c.Context(), c.Who, query)
+	})
+}
+
+func (r routes) searchDevices(c *web.Call) error {
+	isGateway, err := c.Flag("isGateway")
+	if err != nil {
+		return err
+	}
+	return search(c, func(query device.Search) (device.Found, error) {
+		if c.Query().Has("isGateway") {
+			query.IsGateway = &isGateway
+		}
+		return r.devices.SearchDevices(c.Context(), c.Who, tenantOf(c), query)
+	})
+}
+
+func search(c *web.Call, run func(device.Search) (device.Found, error)) error {
+	page, err := c.Page()
+	if err != nil {
+		return err
+	}
+	found, err := run(device.Search{Page: page, Filters: c.Query()["filterJson"], Sorts: c.Query()["sortJson"]})
+	if err != nil {
+		return err
+	}
+	if found.Total == 0 {
+		return auth.NotFound.Errorf("nothing matches the search")
+	}
+	list := web.List[jsontext.Value]{Total: found.Total}
+	for _, result := range found.Results {
+		list.Result = append(list.Result, result)
+	}
+	return web.OK(c, list)
+}

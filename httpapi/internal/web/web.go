@@ -1,0 +1,216 @@
+// Package web is what the JSON routes share: signing in, reading a request, and
+// the one place where errors become replies.
+package web
+
+import (
+	"errors"
+	"io"
+	"log/slog"
+	"mime"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/account"
+)
+
+const defaultPageSize = 30
+
+// Router registers routes.
+type Router struct {
+	Mux       *http.ServeMux
+	Accounts  *account.Service
+	PublicURL string // empty: Location is a path
+	Log       *slog.Logger
+}
+
+// Call is one request of a signed-in account.
+type Call struct {
+	*http.Request
+	Who *auth.Caller
+
+	w      http.ResponseWriter
+	router *Router
+	query  url.Values
+}
+
+// Handle registers a route that needs an account. Which rights it needs is for
+// the rule behind it to check.
+func (r *Router) Handle(pattern string, handler func(*Call) error) {
+	r.Mux.HandleFunc(pattern, func(w http.ResponseWriter, request *http.Request) {
+		c := &Call{Request: request, w: w, router: r}
+		err := c.signIn()
+		if err == nil {
+			// Request.URL.Query would drop a malformed filter, and so widen a search.
+			if c.query, err = url.ParseQuery(request.URL.RawQuery); err != nil {
+				err = auth.Invalid.Errorf("the query is malformed: %v", err)
+			}
+		}
+		if err == nil {
+			err = handler(c)
+		}
+		if err != nil {
+			r.Fail(w, request, err)
+		}
+	})
+}
+
+func (c *Call) signIn() error {
+	name, password, given := c.BasicAuth()
+	if !given {
+		return auth.Unauthenticated.Errorf("sign in with an account's name and password, by HTTP Basic authentication")
+	}
+	from, _ := netip.ParseAddrPort(c.RemoteAddr) // all that are not IP count as one
+	login, err := c.router.Accounts.SignIn(c.Context(), name, password, from.Addr())
+	if err != nil {
+		// The name stays out of the log: it is where passwords get typed by mistake.
+		c.router.Log.Warn("HTTP sign-in refused", "remote", c.RemoteAddr, "reason", err)
+		return err
+	}
+	c.Who = &login.Caller
+	return nil
+}
+
+// Fail replies with an error.
+func (r *Router) Fail(w http.ResponseWriter, request *http.Request, err error) {
+	kind, text := auth.Explain(err)
+	switch kind {
+	case auth.Unauthenticated:
+		w.Header().Set("WWW-Authenticate", `Basic realm="Credence", charset="UTF-8"`)
+	case auth.Throttled, auth.Unavailable:
+		w.Header().Set("Retry-After", "6")
+	default:
+	}
+	if kind >= auth.Internal && request.Context().Err() == nil {
+		r.Log.Error("an HTTP request failed", "route", request.Pattern, "error", err)
+	}
+	Refuse(w, int(kind), text)
+}
+
+// Refuse replies with a status and its reason.
+func Refuse(w http.ResponseWriter, status int, reason string) {
+	_ = Write(w, status, struct { // a string always encodes
+		Error string `json:"error"`
+	}{reason})
+}
+
+// Write replies with body as JSON.
+func Write[T any](w http.ResponseWriter, status int, body T) error {
+	text, err := json.Marshal(body, jsontext.AllowInvalidUTF8(true))
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(text, '\n')) // the client has gone, and nothing is left to do
+	return nil
+}
+
+// OK replies with 200 and body as JSON.
+func OK[T any](c *Call, body T) error { return Write(c.w, http.StatusOK, body) }
+
+// Created replies with 201, body as JSON, and the location that the path
+// segments make up.
+func Created[T any](c *Call, body T, segments ...string) error {
+	location := c.router.PublicURL
+	for _, segment := range segments {
+		location += "/" + url.PathEscape(segment)
+	}
+	c.w.Header().Set("Location", location)
+	return Write(c.w, http.StatusCreated, body)
+}
+
+// List is the body of a paged list.
+type List[T any] struct {
+	Total  int `json:"total"`
+	Result []T `json:"result"`
+}
+
+// Done replies with 204, unless err is there to be returned.
+func (c *Call) Done(err error) error {
+	if err == nil {
+		c.w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+// SetETag sets the version of what the reply is about. It goes without quotes,
+// as Hono sends it.
+func (c *Call) SetETag(version string) { c.w.Header().Set("ETag", version) }
+
+// IfMatch returns the versions in If-Match, quoted or not, or nil if any will do.
+func (c *Call) IfMatch() []string {
+	var versions []string
+	for _, header := range c.Header.Values("If-Match") {
+		for tag := range strings.SplitSeq(header, ",") {
+			if tag = strings.TrimSpace(tag); tag == "*" {
+				return nil
+			}
+			// Proxies that compress a reply make its ETag weak.
+			versions = append(versions, strings.Trim(strings.TrimPrefix(tag, "W/"), `"`))
+		}
+	}
+	return versions
+}
+
+// OptionalBody returns a JSON body of at most limit bytes, or nil if there is none.
+func (c *Call) OptionalBody(limit int) ([]byte, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.Request.Body, int64(limit)))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, auth.TooLarge.Errorf("the body is longer than %d bytes", limit)
+	}
+	if err != nil {
+		return nil, auth.Invalid.Errorf("the body did not arrive whole")
+	}
+	if len(body) == 0 {
+		return nil, nil
+	}
+	// Hono answers 400 here, not 415.
+	if kind, _, _ := mime.ParseMediaType(c.Header.Get("Content-Type")); kind != "application/json" {
+		return nil, auth.Invalid.Errorf("a body needs the header Content-Type: application/json")
+	}
+	return body, nil
+}
+
+// Body is OptionalBody for a route that needs one.
+func (c *Call) Body(limit int) ([]byte, error) {
+	body, err := c.OptionalBody(limit)
+	if body == nil && err == nil {
+		err = auth.Invalid.Errorf("the body is empty; it must be JSON")
+	}
+	return body, err
+}
+
+// Query returns the query's parameters.
+func (c *Call) Query() url.Values { return c.query }
+
+// Page reads the parameters pageSize and pageOffset.
+func (c *Call) Page() (auth.Page, error) {
+	page := auth.Page{Size: defaultPageSize}
+	for name, number := range map[string]*int{"pageSize": &page.Size, "pageOffset": &page.Offset} {
+		if !c.query.Has(name) {
+			continue
+		}
+		parsed, err := strconv.ParseInt(c.query.Get(name), 10, 32)
+		if err != nil {
+			return page, auth.Invalid.Errorf("%s must be a whole number of at most 32 bits", name)
+		}
+		*number = int(parsed)
+	}
+	return page, nil
+}
+
+// Flag reads a parameter that is true or false.
+func (c *Call) Flag(name string) (bool, error) {
+	value := strings.ToLower(c.query.Get(name))
+	if c.query.Has(name) && value != "true" && value != "false" {
+		return false, auth.Invalid.Errorf("%s must be true or false", name)
+	}
+	return value == "true", nil
+}
