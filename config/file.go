@@ -94,7 +94,10 @@ func decodeTOML(text string) (map[string]any, error) {
 		line, column := syntax.Position()
 		return nil, fmt.Errorf("line %d, column %d is not valid TOML, which has text and durations in quotes", line, column)
 	}
-	return tree, err // The other errors name a repeated key or table.
+	if err != nil {
+		return nil, fmt.Errorf("not valid TOML: %q", err.Error()) // It names a repeated key or table.
+	}
+	return tree, nil
 }
 
 // decodeYAML, unlike viper's decoder, keeps every value as it is spelled: 0123 is not 83.
@@ -131,8 +134,10 @@ func decodeYAML(text string) (map[string]any, error) {
 // keepSpelling marks the scalars as strings, and refuses those whose first word YAML would drop.
 func keepSpelling(node *yaml.Node) error {
 	tagged := node.Style&yaml.TaggedStyle != 0 && node.Tag != "!!str"
-	if tagged || (node.Kind == yaml.ScalarNode && node.Anchor != "") {
-		return fmt.Errorf("line %d: a value that starts with ! or & must be in quotes", node.Line)
+	anchored := node.Kind == yaml.ScalarNode && node.Anchor != ""
+	emptyBlock := node.Style&(yaml.LiteralStyle|yaml.FoldedStyle) != 0 && node.Value == ""
+	if tagged || anchored || emptyBlock {
+		return fmt.Errorf("line %d: a value that starts with !, &, | or > must be in quotes", node.Line)
 	}
 	if node.Kind == yaml.ScalarNode && node.Tag != "!!null" && node.Tag != "!!merge" {
 		node.Tag = "!!str"

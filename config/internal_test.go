@@ -1,0 +1,46 @@
+package config
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/spf13/viper"
+)
+
+func TestEverySettingIsDocumentedWithItsDefault(t *testing.T) {
+	page, err := os.ReadFile("../docs/settings.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, s := range new(Config).settings() {
+		row := "\n| `" + s.key + "` |"
+		if s.fallback != "" {
+			row += " `" + s.fallback + "` |"
+		}
+		if !strings.Contains(string(page), row) {
+			t.Errorf("docs/settings.md lacks the row %q", row)
+		}
+	}
+}
+
+// Whatever a file holds, its errors cannot drive the terminal on which they are shown.
+func FuzzSettingsFile(f *testing.F) {
+	f.Add("log: &a {level: info}\nhttp: {<<: *a, cors.origins: [a]}\n")
+	f.Add(`{"log": {"level": 1, "\u001b": {"a": null}}}`)
+	f.Add("[log]\nlevel = 2026-01-01\n")
+	f.Add("\"\\u001b\" = 1\n\"\\u001b\" = 2\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		for _, decode := range []func(string) (map[string]any, error){decodeYAML, decodeTOML, decodeJSON} {
+			tree, err := decode(text)
+			l := &loader{values: viper.New(), sources: map[string]string{}, faults: []error{err}}
+			l.kinds = map[string]kind{"log.level": kindText, "http.cors.origins": kindList}
+			l.addSection("file", "", tree)
+			for _, fault := range l.faults {
+				if fault != nil && strings.Contains(fault.Error(), "\x1b") {
+					t.Errorf("the error %q holds an escape", fault)
+				}
+			}
+		}
+	})
+}
