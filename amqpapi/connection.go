@@ -147,7 +147,7 @@ func (c *connection) read(w *workspace, d engine.Delivery, r *request) *engine.E
 	}
 	link := c.requestLinks[d.Link]
 	replies, open := c.replyLinks[string(m.ReplyTo)]
-	fault := ""
+	var fault string
 	switch {
 	case m.MessageID == nil && m.CorrelationID == nil:
 		fault = "the request has neither message-id nor correlation-id"

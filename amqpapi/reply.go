@@ -90,7 +90,7 @@ func (c *connection) send(w *workspace, r *request, reply *codec.Reply, err erro
 		}
 		w.errorBody, _ = jsontext.AppendQuote(append(w.errorBody[:0], `{"error":`...), text) // invalid UTF-8 is replaced
 		w.errorBody = append(w.errorBody, '}')
-		reply.Status, reply.Body = int32(kind), w.errorBody //nolint:gosec // a status has three digits
+		reply.Status, reply.Body = int32(kind), w.errorBody
 	}
 	reply.CorrelationID = r.correlationID
 	if reply.OmitDeviceID = r.link.scope == nil; !reply.OmitDeviceID {

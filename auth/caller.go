@@ -17,7 +17,7 @@ const (
 	Backend     Role = "backend"     // reads roaming partners and their tokens
 )
 
-// AllTenants, as one of a caller's tenants, stands for every tenant.
+// AllTenants stands for every tenant in the list of a caller.
 const AllTenants = "*"
 
 // Caller is an authenticated account. The zero value may do nothing. A Caller

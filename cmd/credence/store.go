@@ -64,14 +64,14 @@ func masterKey(settings *config.Config) (key []byte, source string, generated bo
 	text, source := []byte(settings.MasterKey), "the setting master_key"
 	if len(text) == 0 {
 		source = filepath.Join(settings.DataDir, masterKeyFile)
-		text, err = os.ReadFile(source) //nolint:gosec // the operator's own directory
+		text, err = os.ReadFile(source)
 	}
 	if errors.Is(err, fs.ErrNotExist) {
 		if settings.Store.URL == "" && store.Exists(settings.DataDir) {
 			return nil, "", false, fmt.Errorf("the store in %s has lost its master key: put %s back, or set master_key", settings.DataDir, source)
 		}
 		if generated, err = createMasterKey(source); err == nil {
-			text, err = os.ReadFile(source) //nolint:gosec // as above
+			text, err = os.ReadFile(source)
 		}
 	}
 	if err != nil {
@@ -111,7 +111,7 @@ func createMasterKey(path string) (bool, error) {
 	if runtime.GOOS == "windows" { // which cannot sync a directory
 		return true, nil
 	}
-	handle, err := os.Open(dir) //nolint:gosec // the operator's own directory
+	handle, err := os.Open(dir)
 	if err != nil {
 		return false, err
 	}

@@ -22,7 +22,7 @@ func NewWriter() Writer { return append(make(Writer, 0, 256), format) }
 func (w *Writer) Int(n int64) { *w = binary.AppendVarint(*w, n) }
 
 // Count appends the length of a list.
-func (w *Writer) Count(n int) { *w = binary.AppendUvarint(*w, uint64(n)) } //nolint:gosec // a length is not negative
+func (w *Writer) Count(n int) { *w = binary.AppendUvarint(*w, uint64(n)) }
 
 // Bool appends a flag.
 func (w *Writer) Bool(b bool) {
@@ -93,12 +93,12 @@ func (r *Reader) Int() int64 {
 // Count reads the length of a list, which cannot exceed the bytes that remain.
 func (r *Reader) Count() int {
 	n, size := binary.Uvarint(r.rest)
-	if size <= 0 || n > uint64(len(r.rest)-size) { //nolint:gosec // size is at most the length
+	if size <= 0 || n > uint64(len(r.rest)-size) {
 		*r = Reader{broken: true}
 		return 0
 	}
 	r.rest = r.rest[size:]
-	return int(n) //nolint:gosec // bounded above
+	return int(n)
 }
 
 // Bool reads a flag.

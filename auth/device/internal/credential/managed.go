@@ -77,7 +77,6 @@ func (c *Credential) parseManaged(text []byte) error {
 	if err := c.takeSecrets(members); err != nil {
 		return err
 	}
-	c.Members = slices.DeleteFunc(c.Members, func(m jsonobj.Member) bool { return jsonobj.Absent(m.Value) })
 	for i := range c.Secrets {
 		s := &c.Secrets[i]
 		// Hono's own examples refer to a stored password with empty strings.
@@ -104,7 +103,7 @@ func (c *Credential) Merge(stored *Credential, rules Rules) (*Credential, error)
 	} else if err := c.checkPatterns(rules); err != nil {
 		return nil, err
 	}
-	if err := checkKnown(c.Members, storedMembers, func(name string) bool { return name == "ext" || name == "comment" }); err != nil {
+	if err := checkKnown(c.Members, storedMembers, isOptional); err != nil {
 		return nil, err
 	}
 	if c.Type == TypeCertificate && len(c.Secrets) > 1 && (stored == nil || len(c.Secrets) > len(stored.Secrets)) {

@@ -31,7 +31,8 @@ func Parse(document []byte) (*Credential, error) {
 	if len(compact) > maxBytes {
 		return c, auth.Invalid.Errorf("a credential may have %d bytes, and this one has %d", maxBytes, len(compact))
 	}
-	if members.Get("auth-id") == nil {
+	// Beside an auth-id, a flat credential's cert is a member like any other.
+	if members.Get("auth-id") == nil || members.Get("secrets") != nil {
 		if err := expandCertificate(&members); err != nil {
 			return c, err
 		}
@@ -161,7 +162,7 @@ func (c *Credential) takeSecrets(members jsonobj.Object) error {
 			return auth.Invalid.Errorf(`member %.200q must be a string, a number, true, false or null; "ext" may hold more`, m.Name)
 		}
 	}
-	c.Members = members
+	c.Members = slices.DeleteFunc(members, func(m jsonobj.Member) bool { return isOptional(m.Name) && jsonobj.Absent(m.Value) })
 	if jsonobj.Kind(secrets) == jsontext.KindBeginArray {
 		for text := range jsonobj.Elements(secrets).All {
 			secret, err := c.parseSecret(text)
@@ -298,6 +299,9 @@ func checkBool(name string, value []byte) error {
 	}
 	return nil
 }
+
+// isOptional reports whether Hono knows a further member of a credential.
+func isOptional(member string) bool { return member == "ext" || member == "comment" }
 
 func isScalar(value []byte) bool {
 	kind := jsonobj.Kind(value)

@@ -76,17 +76,18 @@ func (c *Credential) sortMembers(s *Secret) (both, flat, listed []byte) {
 		forAdapter.SetText("algorithm", s.keyAlgorithm())
 	}
 	for _, m := range s.Members {
+		// Flattened, some would collide with the credential's own members.
+		inFlat := !slices.Contains(headMembers, m.Name) && c.Members.Get(m.Name) == nil
+		// An adapter would put a salt in front of a bcrypt hash, and fail.
+		harmful := c.Type == TypePassword && function == "bcrypt" && m.Name == "salt"
+		inListed := !harmful && forAdapter.Get(m.Name) == nil && (!jsonobj.Absent(m.Value) || c.isCustom(m.Name))
 		switch {
-		// Flattened, these would collide with the credential's own members.
-		case slices.Contains(headMembers, m.Name) || c.Members.Get(m.Name) != nil:
-			listed = m.Append(listed)
-		case forAdapter.Get(m.Name) != nil,
-			jsonobj.Absent(m.Value) && !c.isCustom(m.Name),
-			// An adapter would put the salt in front of a bcrypt hash, and fail.
-			c.Type == TypePassword && function == "bcrypt" && m.Name == "salt":
-			flat = m.Append(flat)
-		default:
+		case inFlat && inListed:
 			both = m.Append(both)
+		case inFlat:
+			flat = m.Append(flat)
+		case inListed:
+			listed = m.Append(listed)
 		}
 	}
 	return both, flat, append(listed, forAdapter.Fragment()...)
