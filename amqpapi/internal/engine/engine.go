@@ -87,6 +87,8 @@ type Handler interface {
 	// payloads are valid only during the call, and the engine flushes after it. While it blocks
 	// nothing is read, heartbeats still go out, and the peer is not timed out.
 	//
+	// A view of a payload that is left in a long-lived struct pins the 64 KiB buffer behind it.
+	//
 	// Each delivery must be finished exactly once, now or later: by Reject, or by Accept and
 	// then Reply.
 	Deliver(batch []Delivery)

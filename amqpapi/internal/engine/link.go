@@ -144,8 +144,6 @@ func (c *Conn) onDetach(channel uint16, fields *codec.Fields) *Error {
 	delete(s.links, detach.Handle)
 	s.handles.giveBack(l.handle)
 	c.links--
-	// Requests that follow must not find this link still known to the Handler.
-	c.callHandler()
 	return nil
 }
 

@@ -78,5 +78,9 @@ func (c *Conn) write(data []byte) error {
 		return err
 	}
 	_, err := c.stream.Write(data)
+	if c.stream != c.socket {
+		// TLS also writes on its own, to answer a key update, and must not meet an old deadline.
+		_ = c.socket.SetWriteDeadline(time.Time{})
+	}
 	return err
 }

@@ -82,6 +82,11 @@ func (c *Conn) process() {
 	var frame codec.Frame
 	data := c.input.unread()
 	for fault == nil && !c.closed {
+		if len(c.retired) > 0 {
+			// The requests that follow must not find an ended link still known to the Handler.
+			c.callHandler()
+			continue
+		}
 		size, err := frame.Parse(data, c.limits.MaxFrameSize)
 		if err != nil {
 			fault = errorf(CondFramingError, "%v", err)
