@@ -87,7 +87,7 @@ func (h header) columns(in *input, names vocabulary) ([]Column, error) {
 		}
 		columns[index] = column
 	}
-	var problems []error
+	var problems []string
 	for _, column := range columns {
 		meant := names.resembled(column.Name)
 		if meant == nil || meant.Name == column.Name {
@@ -95,11 +95,14 @@ func (h header) columns(in *input, names vocabulary) ([]Column, error) {
 		}
 		// Beside device-id, device-ip is no typo. A second column of secrets is never harmless.
 		if meant.Kind == Password || meant.Kind == Secret || !slices.ContainsFunc(columns, named(meant.Name)) {
-			problems = append(problems, fmt.Errorf("the column %q looks like %s; rename it, or keep it as a custom member with --custom %[1]q",
+			problems = append(problems, fmt.Sprintf("the column %q looks like %s; rename it, or keep it as a custom member with --custom %[1]q",
 				column.Name, append(slices.Clip(meant.Aliases), meant.Name)[0]))
 		}
 	}
-	return columns, errors.Join(problems...)
+	if problems != nil {
+		return nil, errors.New(strings.Join(problems, ". And "))
+	}
+	return columns, nil
 }
 
 // spacing tells from the header whether blanks in the rows may be layout and not content.

@@ -28,6 +28,8 @@ const (
 type input struct {
 	source       *bufio.Reader
 	line, column int // of the next byte
+	file         *countingReader
+	consumed     int64 // bytes of text
 	drained      bool
 	err          error // why source could not be read on; never io.EOF
 
@@ -37,7 +39,8 @@ type input struct {
 }
 
 func newInput(source io.Reader, encodingName string) (*input, error) {
-	raw := bufio.NewReader(source)
+	file := &countingReader{source: source}
+	raw := bufio.NewReader(file)
 	start, err := raw.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
@@ -46,7 +49,7 @@ func newInput(source io.Reader, encodingName string) (*input, error) {
 	if err != nil {
 		return nil, err
 	}
-	in := &input{line: 1, column: 1, knownUTF8: charset == utf16.UTF8}
+	in := &input{file: file, line: 1, column: 1, knownUTF8: charset == utf16.UTF8}
 	var text io.Reader = raw
 	if charset != nil && !in.knownUTF8 {
 		text, in.transcoded = charset.NewDecoder().Reader(raw), true
@@ -111,6 +114,7 @@ func (in *input) window() (text []byte, last bool) {
 func (in *input) advance(length int) {
 	text, _ := in.source.Peek(length)
 	in.line, in.column = in.positionAfter(text)
+	in.consumed += int64(length)
 	_, _ = in.source.Discard(length) // cannot fail: the bytes are buffered
 }
 
@@ -182,6 +186,17 @@ func looksWestern(text []byte) bool {
 		}
 	}
 	return true
+}
+
+type countingReader struct {
+	source io.Reader
+	count  int64
+}
+
+func (c *countingReader) Read(buffer []byte) (int, error) {
+	length, err := c.source.Read(buffer)
+	c.count += int64(length)
+	return length, err
 }
 
 // lineEnds turns CR LF and a lone CR into LF.

@@ -120,6 +120,12 @@ func (r *Reader) Next() (Row, error) {
 	}
 }
 
+// Offset estimates how many bytes of the file the rows so far took up, leaving out what was read ahead.
+func (r *Reader) Offset() int64 {
+	decoded := r.in.consumed + int64(r.in.source.Buffered())
+	return int64(float64(r.in.file.count) * (float64(r.in.consumed) / float64(decoded)))
+}
+
 // Notes says what the reader has assumed so far, for the user to check.
 func (r *Reader) Notes() []string {
 	var notes []string

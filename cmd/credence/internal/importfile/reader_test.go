@@ -358,6 +358,24 @@ func TestReadErrorNeverYieldsHalfARow(t *testing.T) {
 	}
 }
 
+func TestOffsetFollowsTheRowsAndNotTheReadAhead(t *testing.T) {
+	text := anyFormat["UTF-16 LE"]("device-id,auth-id,password\n" + strings.Repeat("d,a,pw\n", 1000))
+	reader, err := NewReader(strings.NewReader(text), Credentials, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for half := 1; half <= 2; half++ {
+		for range 500 {
+			if _, err := reader.Next(); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if got := 100 * int(reader.Offset()) / len(text); got != 50*half {
+			t.Errorf("after %d rows of 1000 the offset is at %d%%", 500*half, got)
+		}
+	}
+}
+
 func TestDates(t *testing.T) {
 	for text, want := range map[string]string{
 		"2027-03-04T10:00:00+05:30":   "2027-03-04T04:30:00Z",

@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/credence/credence/cmd/credence/internal/client"
+	"github.com/credence/credence/cmd/credence/internal/importfile"
+)
+
+// importRow is a row on its way. Its outcome is empty until it has failed or was sent.
+type importRow struct {
+	importfile.Position
+	importfile.Credential
+	client.Imported
+}
+
+func (r *importRow) fail(cause string) {
+	r.Imported = client.Imported{Outcome: client.Failed, Error: cause}
+}
+
+// batch holds the rows for one request, and among them in their order those that failed already.
+type batch struct {
+	rows             []importRow
+	bytes, passwords int
+
+	offset int64    // how far into the file its rows reach
+	notes  []string // the reader's, up to here
+	end    error    // io.EOF or a read error, in the last batch
+}
+
+func (b *batch) hasRoomFor(row *importRow) bool {
+	const brackets = 2
+	return len(b.rows) < client.MaxImportRows && b.passwords+row.PlainPasswords <= client.MaxImportPasswords &&
+		b.bytes+len(row.Object)+brackets <= client.MaxImportBytes
+}
+
+// readBatches sends the file's rows to batches until one has its end set, or ctx ends.
+func readBatches(ctx context.Context, source io.Reader, options importfile.Options, batches chan<- batch) {
+	var next batch
+	send := func() bool {
+		select {
+		case batches <- next:
+			next = batch{}
+			return true
+		case <-ctx.Done():
+			return false
+		}
+	}
+	reader, err := importfile.NewReader(source, importfile.Credentials, options)
+	for err == nil {
+		var row importRow
+		if row, err = readRow(reader); err == nil {
+			if !next.hasRoomFor(&row) && !send() {
+				return
+			}
+			next.rows = append(next.rows, row)
+			next.bytes += len(row.Object) + len(",")
+			next.passwords += row.PlainPasswords
+		}
+		if next.offset = reader.Offset(); len(next.rows) == 1 || errors.Is(err, io.EOF) {
+			next.notes = reader.Notes()
+		}
+	}
+	next.end = err
+	send()
+}
+
+func readRow(reader *importfile.Reader) (importRow, error) {
+	read, err := reader.Next()
+	if err != nil {
+		return importRow{}, err
+	}
+	row := importRow{Position: read.Position}
+	if read.Err == nil {
+		row.Credential, read.Err = importfile.ParseCredential(read.Object)
+	}
+	if row.PlainPasswords > client.MaxImportPasswords {
+		row.Credential, read.Err = importfile.Credential{}, fmt.Errorf("the row has more than %d plain passwords", client.MaxImportPasswords)
+	}
+	if read.Err != nil {
+		row.fail(read.Err.Error())
+	}
+	return row, nil
+}

@@ -1,0 +1,91 @@
+package cli
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/cmd/credence/internal/client"
+)
+
+// rehearsal remembers what a dry run would have stored. The server keeps nothing of one batch for
+// the next, so without it a row that repeats or contradicts a far earlier one would count as created.
+//
+// It compares rows as JSON, where the server compares their meaning: one credential in two dialects counts as two that differ.
+type rehearsal struct {
+	replace     bool
+	credentials map[digest]rehearsed // by type and auth-id
+	devices     map[string]struct{}  // that would have been registered
+}
+
+type digest [16]byte
+
+type rehearsed struct {
+	deviceID string
+	content  digest
+}
+
+func newRehearsal(replace bool) *rehearsal {
+	return &rehearsal{replace: replace, credentials: make(map[digest]rehearsed), devices: make(map[string]struct{})}
+}
+
+func digestOf(text []byte) digest {
+	sum := sha256.Sum256(text)
+	return digest(sum[:len(digest{})])
+}
+
+func identify(row *importRow) (name, content digest) {
+	object := jsontext.Value(slices.Clone(row.Object))
+	_ = object.Canonicalize() // the reader gives only valid JSON
+	content = digestOf(object)
+	if row.AuthID == "" { // the server takes it from a certificate
+		return content, content
+	}
+	return digestOf(fmt.Appendf(nil, "%d:%s%s", len(row.Type), row.Type, row.AuthID)), content
+}
+
+// run has send answer the rows as if the earlier batches had been stored.
+func (r *rehearsal) run(rows []importRow, send func([]importRow) error) error {
+	known := make([]struct {
+		name, content digest
+		repeated      bool
+	}, len(rows))
+	for index := range rows {
+		row, about := &rows[index], &known[index]
+		if row.Outcome == client.Failed {
+			continue
+		}
+		about.name, about.content = identify(row)
+		var earlier rehearsed
+		switch earlier, about.repeated = r.credentials[about.name]; {
+		case !about.repeated:
+		case earlier.deviceID != row.DeviceID:
+			row.fail(fmt.Sprintf("the device %q has credentials of that type and auth-id", earlier.deviceID))
+		case earlier.content != about.content && !r.replace:
+			row.fail("the device has other credentials of that type and auth-id; import with replace to overwrite them")
+		}
+	}
+	if err := send(rows); err != nil {
+		return err
+	}
+	for index := range rows {
+		row, about := &rows[index], known[index]
+		if row.Outcome == client.Failed {
+			continue
+		}
+		if about.repeated {
+			if row.Outcome = client.Replaced; r.credentials[about.name].content == about.content {
+				row.Outcome = client.Unchanged
+			}
+		}
+		r.credentials[about.name] = rehearsed{deviceID: row.DeviceID, content: about.content}
+		if _, registered := r.devices[row.DeviceID]; registered {
+			row.DeviceCreated = false
+		} else if row.DeviceCreated {
+			r.devices[row.DeviceID] = struct{}{}
+		}
+	}
+	return nil
+}

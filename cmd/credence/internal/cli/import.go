@@ -1,0 +1,216 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"github.com/credence/credence/cmd/credence/internal/client"
+	"github.com/credence/credence/cmd/credence/internal/importfile"
+)
+
+func importCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "import --tenant TENANT FILE",
+		Short: "Import credentials from CSV or JSON, and register their devices",
+		Long: `Import credentials from CSV, JSON Lines or a JSON array, and register the devices that are missing.
+A FILE of - is standard input. CSV needs a header, such as: device-id,auth-id,password
+
+A bad row is reported with its line, the good rows go in, and the exit status is 1.
+Rows that are stored already stay as they are, so an import can safely be run again.`,
+		Example: "  credence import --tenant acme --dry-run devices.csv",
+		Args:    oneArgument,
+		RunE:    run(importCredentials),
+	}
+	flags := command.Flags()
+	flags.String("tenant", "", "the tenant's `id` (required)")
+	flags.Bool("dry-run", false, "report what would happen, and store nothing")
+	flags.Bool("replace", false, "overwrite a device's stored credentials where a row differs from them")
+	flags.String("encoding", "", "the file's `encoding`, such as windows-1251 or shift_jis (default: detect Unicode and Windows-1252)")
+	flags.StringArray("custom", nil, "keep this `name` as a custom member although it resembles a known one; repeatable")
+	_ = command.MarkFlagRequired("tenant") // fails only for a flag that does not exist
+	return command
+}
+
+// summary counts the rows that have been answered.
+type summary struct {
+	Rows           int  `json:"rows"`
+	Created        int  `json:"created"`
+	Unchanged      int  `json:"unchanged"`
+	Replaced       int  `json:"replaced"`
+	Failed         int  `json:"failed"`
+	DevicesCreated int  `json:"devices-created"`
+	DryRun         bool `json:"dry-run"`
+	Complete       bool `json:"complete"` // the file was read to its end
+}
+
+func (s summary) String() string {
+	text := fmt.Sprintf("rows: %d (%d created, %d unchanged, %d replaced, %d failed); new devices: %d",
+		s.Rows, s.Created, s.Unchanged, s.Replaced, s.Failed, s.DevicesCreated)
+	if s.DryRun {
+		return "dry run, nothing stored; " + text
+	}
+	return text
+}
+
+// importer sends batches one at a time, in the order of the file.
+type importer struct {
+	*invocation
+	options   client.ImportOptions
+	rehearsal *rehearsal // nil unless it is a dry run
+	bar       *progressbar.ProgressBar
+
+	summary summary
+	last    importfile.Position // of the last row answered
+	notes   []string
+}
+
+func importCredentials(in *invocation) error {
+	file, err := in.open(in.args[0])
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	job := &importer{invocation: in, options: client.ImportOptions{DryRun: in.isSet("dry-run"), Replace: in.isSet("replace")}}
+	if job.summary.DryRun = job.options.DryRun; job.options.DryRun {
+		job.rehearsal = newRehearsal(job.options.Replace)
+	}
+	// An empty batch finds a wrong password or tenant before any secret is sent.
+	if _, err := in.server.Import(in.Context(), in.text("tenant"), nil, client.ImportOptions{DryRun: true}); err != nil {
+		return err
+	}
+	job.bar = newProgressBar(in.ErrOrStderr(), file)
+	err = job.importAll(file)
+	_ = job.bar.Clear() // the bar is only decoration
+	return job.conclude(err)
+}
+
+// newProgressBar returns a bar, or a spinner if the size is not known. Off a terminal it draws nothing.
+func newProgressBar(out io.Writer, source io.Reader) *progressbar.ProgressBar {
+	size := int64(-1)
+	if file, isFile := source.(fs.File); isFile {
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			size = info.Size() + 1 // never reached, since a bar that has finished can no longer be cleared
+		}
+	}
+	if !isTerminal(out) {
+		out = io.Discard
+	}
+	return progressbar.NewOptions64(size, progressbar.OptionSetWriter(out), progressbar.OptionSetWidth(30),
+		progressbar.OptionSetDescription("0 rows"), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionSetSpinnerChangeInterval(0))
+}
+
+func (job *importer) importAll(source io.Reader) error {
+	ctx, cancel := context.WithCancel(job.Context())
+	defer cancel()
+	custom, _ := job.Flags().GetStringArray("custom")
+	batches := make(chan batch)
+	// Nothing waits for this goroutine, because a read of standard input cannot be cancelled.
+	go readBatches(ctx, source, importfile.Options{Encoding: job.text("encoding"), Custom: custom}, batches)
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case next := <-batches:
+			if err := job.importBatch(next); err != nil {
+				return err
+			}
+			if errors.Is(next.end, io.EOF) {
+				return nil
+			}
+			if next.end != nil {
+				return next.end
+			}
+		}
+	}
+}
+
+func (job *importer) importBatch(next batch) (err error) {
+	if job.rehearsal != nil {
+		err = job.rehearsal.run(next.rows, job.send)
+	} else {
+		err = job.send(next.rows)
+	}
+	if err != nil {
+		return err
+	}
+	for index := range next.rows {
+		job.count(&next.rows[index])
+	}
+	if next.notes != nil {
+		job.notes = next.notes
+	}
+	job.bar.Describe(fmt.Sprintf("%d rows", job.summary.Rows))
+	_ = job.bar.Set64(next.offset) // fails only if the file has grown
+	return nil
+}
+
+// send gives an outcome to each row that has none.
+func (job *importer) send(rows []importRow) error {
+	var objects [][]byte
+	var sent []*importRow
+	for index := range rows {
+		if row := &rows[index]; row.Outcome == "" {
+			objects, sent = append(objects, row.Object), append(sent, row)
+		}
+	}
+	if len(sent) == 0 {
+		return nil
+	}
+	results, err := job.server.Import(job.Context(), job.text("tenant"), objects, job.options)
+	for index, result := range results {
+		sent[index].Imported = result
+	}
+	return err
+}
+
+func (job *importer) count(row *importRow) {
+	job.summary.Rows++
+	job.last = row.Position
+	if row.DeviceCreated {
+		job.summary.DevicesCreated++
+	}
+	switch row.Outcome {
+	case client.Created:
+		job.summary.Created++
+	case client.Unchanged:
+		job.summary.Unchanged++
+	case client.Replaced:
+		job.summary.Replaced++
+	default:
+		job.summary.Failed++
+		_ = job.bar.Clear()
+		job.PrintErrf("%v: %s\n", row.Position, printable(cmp.Or(row.Error, "the server gave no reason")))
+	}
+}
+
+// conclude prints the summary, and returns why the import was no full success.
+func (job *importer) conclude(cause error) error {
+	if errors.Is(cause, context.Canceled) || cause != nil && job.Context().Err() != nil {
+		cause = errInterrupted
+	}
+	if job.summary.Rows == 0 {
+		return cmp.Or(cause, errors.New("the file has no rows"))
+	}
+	for _, note := range job.notes {
+		job.PrintErrln("note:", note)
+	}
+	job.summary.Complete = cause == nil
+	err := report(job.invocation, job.summary, job.summary.String())
+	switch {
+	case cause != nil:
+		return fmt.Errorf("stopped after %v, and can safely be run again: %w", job.last, cause)
+	case job.summary.Failed > 0:
+		return fmt.Errorf("%d of %d rows failed", job.summary.Failed, job.summary.Rows)
+	default:
+		return err
+	}
+}

@@ -1,0 +1,74 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+)
+
+// The limits of one call of Import.
+const (
+	MaxImportRows  = 1000
+	MaxImportBytes = 4 << 20
+	// MaxImportPasswords counts plain passwords, each of which costs the server a slow hash.
+	MaxImportPasswords = 16
+)
+
+// retryPauses stand between the attempts at a batch while the server's store is unavailable.
+var retryPauses = []time.Duration{250 * time.Millisecond, time.Second, 2 * time.Second, 4 * time.Second, 8 * time.Second, 15 * time.Second}
+
+// ImportOptions say how an import goes.
+type ImportOptions struct {
+	DryRun  bool // report, but store nothing
+	Replace bool // overwrite a device's credentials that differ
+}
+
+// Outcome is what became of a row.
+type Outcome string
+
+// The outcomes.
+const (
+	Created   Outcome = "created"
+	Unchanged Outcome = "unchanged"
+	Replaced  Outcome = "replaced"
+	Failed    Outcome = "failed"
+)
+
+// Imported is the result for one row.
+type Imported struct {
+	Outcome       Outcome `json:"outcome"`
+	Error         string  `json:"error"`
+	DeviceCreated bool    `json:"device-created"`
+}
+
+// Import stores the rows, which are JSON objects, in one commit, and returns a result for each.
+// It tries again for half a minute while the answer is 503, which is safe because a stored row is left unchanged.
+func (c *Client) Import(ctx context.Context, tenant string, rows [][]byte, options ImportOptions) ([]Imported, error) {
+	request := Request{
+		Method: http.MethodPost,
+		Path:   []string{"import", tenant},
+		Query:  url.Values{"dryRun": {strconv.FormatBool(options.DryRun)}, "replace": {strconv.FormatBool(options.Replace)}},
+		Body:   slices.Concat([]byte("["), bytes.Join(rows, []byte(",")), []byte("]")),
+	}
+	for attempt := 0; ; attempt++ {
+		reply, err := call[struct {
+			Results []Imported `json:"results"`
+		}](ctx, c, request)
+		if err == nil && len(reply.Results) != len(rows) {
+			return nil, fmt.Errorf("the server gave %d results for %d rows", len(reply.Results), len(rows))
+		}
+		if !hasStatus(err, http.StatusServiceUnavailable) || attempt == len(retryPauses) {
+			return reply.Results, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(retryPauses[attempt]):
+		}
+	}
+}
