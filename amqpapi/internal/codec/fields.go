@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -91,29 +92,43 @@ func (f *Fields) next(name string) Raw {
 	if f.count == 0 {
 		return nil
 	}
-	f.count--
 	data := f.rest
-	// Nearly every field is a number, a flag or a short text. Those are sized without a call.
-	size := 0
-	if len(data) > 0 {
-		size = int(fixedSize[data[0]])
-		if data[0] == typeNull {
-			f.rest = data[1:]
-			return nil
-		}
-		if data[0]&^1 == typeBinary8 && len(data) > 1 {
-			size = 2 + int(data[1])
-		}
-	}
-	if size == 0 || size > len(data) {
+	size := shortSize(data)
+	if size == 0 {
 		var err error
 		if size, err = measure(data, 0); err != nil {
 			f.fail(name, err)
 			return nil
 		}
 	}
-	f.rest = data[size:]
+	f.advance(size)
+	if data[0] == typeNull {
+		return nil
+	}
 	return data[:size:size]
+}
+
+// peek returns the format code of the next field, so that its usual forms can be read without
+// next. The code is typeDescribed, which is no usual form, if there is nothing to read.
+func (f *Fields) peek() byte {
+	if f.count == 0 || len(f.rest) == 0 {
+		return typeDescribed
+	}
+	return f.rest[0]
+}
+
+func (f *Fields) advance(size int) {
+	f.rest = f.rest[size:]
+	f.count--
+}
+
+// skip checks the next field and drops it.
+func (f *Fields) skip(name string) {
+	if f.peek() == typeNull {
+		f.advance(1)
+		return
+	}
+	f.next(name)
 }
 
 // number reads an unsigned integer of any width whose value is at most limit.
@@ -131,10 +146,23 @@ func (f *Fields) number(name string, limit uint32) Optional {
 	return Some(uint32(value))
 }
 
-func (f *Fields) optional(name string) Optional { return f.number(name, math.MaxUint32) }
+func (f *Fields) optional(name string) Optional {
+	switch code, data := f.peek(), f.rest; {
+	case code == typeUint0:
+		f.advance(1)
+		return Some(0)
+	case code == typeSmallUint && len(data) >= 2:
+		f.advance(2)
+		return Some(uint32(data[1]))
+	case code == typeUint && len(data) >= 5:
+		f.advance(5)
+		return Some(binary.BigEndian.Uint32(data[1:]))
+	}
+	return f.number(name, math.MaxUint32)
+}
 
 func (f *Fields) mandatory(name string) uint32 {
-	value := f.number(name, math.MaxUint32)
+	value := f.optional(name)
 	if !value.Set {
 		f.fail(name, errMandatory)
 	}
@@ -153,6 +181,10 @@ func (f *Fields) ulong(name string) uint64 {
 // flag reads a boolean that defaults to false.
 func (f *Fields) flag(name string) bool {
 	if f.count == 0 {
+		return false
+	}
+	if code := f.peek(); code == typeNull || code == typeFalse {
+		f.advance(1)
 		return false
 	}
 	return f.boolean(name, f.next(name))

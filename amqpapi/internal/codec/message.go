@@ -97,8 +97,8 @@ func (m *Message) readProperties(data []byte) ([]byte, error) {
 		return nil, err
 	}
 	m.MessageID = f.messageID("message-id")
-	f.next("user-id")
-	f.next("to")
+	f.skip("user-id")
+	f.skip("to")
 	m.Subject = f.text("subject")
 	m.ReplyTo = f.text("reply-to")
 	m.CorrelationID = f.messageID("correlation-id")

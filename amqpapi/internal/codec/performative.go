@@ -51,7 +51,7 @@ type Open struct {
 // Decode reads the performative's fields.
 func (o *Open) Decode(f *Fields) error {
 	o.ContainerID = f.text("container-id") // Mandatory, but some clients send null for an empty one.
-	f.next("hostname")
+	f.skip("hostname")
 	o.MaxFrameSize = f.optional("max-frame-size").Or(math.MaxUint32)
 	o.ChannelMax = uint16(f.number("channel-max", math.MaxUint16).Or(math.MaxUint16))
 	o.IdleTimeout = f.optional("idle-time-out").Value
@@ -128,9 +128,9 @@ func (f *Fields) terminus(name string, want Descriptor) Terminus {
 		return Terminus{Kind: DescriptorUnknown}
 	}
 	terminus := Terminus{Kind: want, Address: inner.text("address")}
-	inner.next("durable")
-	inner.next("expiry-policy")
-	inner.next("timeout")
+	inner.skip("durable")
+	inner.skip("expiry-policy")
+	inner.skip("timeout")
 	terminus.Dynamic = inner.flag("dynamic")
 	f.fail(name, inner.finish())
 	return terminus
@@ -166,8 +166,8 @@ func (a *Attach) Decode(f *Fields) error {
 	a.ReceiverMode = uint8(f.number("rcv-settle-mode", ReceiverSecond).Or(ReceiverFirst))
 	a.Source = f.terminus("source", DescriptorSource)
 	a.Target = f.terminus("target", DescriptorTarget)
-	f.next("unsettled")
-	f.next("incomplete-unsettled")
+	f.skip("unsettled")
+	f.skip("incomplete-unsettled")
 	a.InitialDeliveryCount = f.optional("initial-delivery-count")
 	a.MaxMessageSize = f.ulong("max-message-size")
 	return f.finish()

@@ -59,15 +59,15 @@ type Transfer struct {
 func (t *Transfer) Decode(f *Fields) error {
 	t.Handle = f.mandatory("handle")
 	t.DeliveryID = f.optional("delivery-id")
-	f.next("delivery-tag")
+	f.skip("delivery-tag")
 	t.MessageFormat = f.optional("message-format").Value
 	t.Settled = f.flag("settled")
 	t.More = f.flag("more")
 	t.Aborted = false
 	if f.count > 0 {
-		f.next("rcv-settle-mode")
-		f.next("state")
-		f.next("resume")
+		f.skip("rcv-settle-mode")
+		f.skip("state")
+		f.skip("resume")
 		t.Aborted = f.flag("aborted")
 	}
 	return f.finish()

@@ -158,8 +158,27 @@ func compound(code byte, data []byte) (elements []byte, count uint32, taken int,
 	return content[width:], count, taken, nil
 }
 
+// shortSize returns the size of the value at the start of data if it is of fixed width, or short
+// text or binary, as nearly all are. Otherwise it returns 0, and measure must do the work.
+func shortSize(data []byte) int {
+	if len(data) == 0 {
+		return 0
+	}
+	size := int(fixedSize[data[0]])
+	if code := data[0]; len(data) > 1 && (code == typeString8 || code == typeBinary8 || code == typeSymbol8) {
+		size = 2 + int(data[1])
+	}
+	if size > len(data) {
+		return 0
+	}
+	return size
+}
+
 // measure checks the value at the start of data, with all that it contains, and returns its size.
 func measure(data []byte, depth int) (int, error) {
+	if size := shortSize(data); size != 0 {
+		return size, nil
+	}
 	if len(data) == 0 {
 		return 0, errTruncated
 	}

@@ -226,7 +226,7 @@ func TestShutdownFinishesWhatWasAccepted(t *testing.T) {
 		p.handler.conn.Reply(p.handler.held[0], p.handler.replies["r"], []byte("done"))
 		p.handler.conn.Flush()
 		p.expect()
-		p.send(credit(0, 0, 0, 1))
+		p.send(credit(0, 0, 1))
 		p.expect("transfer 0/0 #0 done", "close "+CondForced)
 		if err := <-done; err != nil {
 			p.t.Error(err)

@@ -155,7 +155,17 @@ func TestIdleConnectionIsSmall(t *testing.T) {
 	if raceDetector() {
 		t.Skip("the race detector enlarges stacks")
 	}
-	const count, budget = 200, 16 << 10
+	t.Run("plain", func(t *testing.T) { checkIdleSize(t, nil, nil, 16<<10) })
+	// crypto/tls keeps a buffer as large as the largest record that it has read.
+	t.Run("TLS", func(t *testing.T) {
+		certificate, roots := selfSigned("server")
+		checkIdleSize(t, &tls.Config{Certificates: []tls.Certificate{certificate}}, &tls.Config{RootCAs: roots, ServerName: "127.0.0.1"}, 40<<10)
+	})
+}
+
+// checkIdleSize measures connections that have served a burst of requests and come to rest.
+func checkIdleSize(t *testing.T, serverTLS, clientTLS *tls.Config, budget int) {
+	const count = 200
 	inUse := func() int {
 		runtime.GC()
 		runtime.GC()
@@ -163,7 +173,7 @@ func TestIdleConnectionIsSmall(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return int(stats.HeapAlloc + stats.StackInuse)
 	}
-	server, address := serve(t, Config{}, listen())
+	server, address := serve(t, Config{TLS: serverTLS}, listen())
 	burst := greeting()
 	for id := range uint32(100) {
 		burst = append(burst, request(id, lookup())...)
@@ -172,8 +182,12 @@ func TestIdleConnectionIsSmall(t *testing.T) {
 	for range count {
 		socket := must(net.Dial("tcp", address))
 		defer socket.Close()
-		must(socket.Write(burst))
-		must(io.CopyN(io.Discard, socket, 100*150))
+		stream := socket
+		if clientTLS != nil {
+			stream = tls.Client(socket, clientTLS)
+		}
+		must(stream.Write(burst))
+		must(io.CopyN(io.Discard, stream, 100*150))
 	}
 	eventually(t, "the connections to rest", func() bool {
 		server.mu.Lock()

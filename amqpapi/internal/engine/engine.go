@@ -60,7 +60,7 @@ type Login struct {
 	Remote                  net.Addr
 }
 
-// ErrTemporary, wrapped in the error of Authenticate, gives the SASL outcome sys-temp.
+// ErrTemporary gives the SASL outcome sys-temp when the error of Authenticate wraps it.
 var ErrTemporary = errors.New("temporary failure")
 
 // Config sets up a Server.

@@ -82,11 +82,11 @@ func TestRepliesWaitInOrderAndWithholdCredit(t *testing.T) {
 		p.send(request(0, "r:a"), request(1, "r:b"), request(2, "r:c"))
 		time.Sleep(restInterval)
 		p.expect("accepted 0 #0-2")
-		p.send(credit(0, 0, 0, 1))
+		p.send(credit(0, 0, 1))
 		p.expect("transfer 0/0 #0 r:a", "flow 0/1 count=3 credit=1")
-		p.send(credit(0, 0, 0, 1), request(3, "r:d")) // It repeats a grant that is used up.
+		p.send(credit(0, 0, 1), request(3, "r:d")) // It repeats a grant that is used up.
 		p.expect("accepted 0 #3-3")
-		p.send(credit(0, 0, 0, 3))
+		p.send(credit(0, 0, 3))
 		p.expect("transfer 0/0 #1 r:b", "transfer 0/0 #2 r:c", "flow 0/1 count=4 credit=2")
 		p.send(detach(0, 0))
 		p.expect("detach 0/0 closed", "flow 0/1 count=4 credit=3")
@@ -99,7 +99,7 @@ func TestWaitingLimitDetachesTheLinkThatHoldsMost(t *testing.T) {
 		p.send(request(2, "s:b"), request(3, "s:c"))
 		p.expect("accepted 0 #2-3", "detach 0/0 closed "+CondResourceLimit, "flow 0/1 count=4 credit=1")
 		p.expectEvents("deliver s:b s:c", "detach r")
-		p.send(credit(0, 2, 0, 1))
+		p.send(credit(0, 2, 1))
 		p.expect("transfer 0/2 #0 s:a", "flow 0/1 count=4 credit=2")
 	})
 }
@@ -153,7 +153,7 @@ func TestSettleModes(t *testing.T) {
 		replies, requests := attachFrame(0, true, "r"), attachFrame(1, false, "q")
 		replies.SenderMode, replies.ReceiverMode = codec.SenderUnsettled, codec.ReceiverSecond
 		requests.SenderMode, requests.ReceiverMode = codec.SenderUnsettled, codec.ReceiverSecond
-		p.send(begin(0, wide), replies.Append(nil, 0), credit(0, 0, 0, 9), requests.Append(nil, 0), request(0, "r:a"))
+		p.send(begin(0, wide), replies.Append(nil, 0), credit(0, 0, 9), requests.Append(nil, 0), request(0, "r:a"))
 		p.expect("begin 0 for 0", "attach 0/0 <r> to <> modes=0,1", "attach 0/1 <> to <q> modes=0,1", "flow 0/1 count=0 credit=1024",
 			"transfer 0/0 #0 unsettled r:a", "accepted 0 #0-0 unsettled")
 		p.send((&codec.Disposition{Settled: true, State: codec.DescriptorAccepted}).Append(nil, 0),

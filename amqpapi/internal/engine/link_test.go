@@ -32,7 +32,7 @@ func TestRefusedAttach(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			linked(t, Limits{}, wide, func(p *peer) {
-				p.send(c.send, credit(0, 2, 0, 5), transfer(codec.Transfer{Handle: 2, DeliveryID: codec.Some(0)}, "r:a"))
+				p.send(c.send, credit(0, 2, 5), transfer(codec.Transfer{Handle: 2, DeliveryID: codec.Some(0)}, "r:a"))
 				p.expect("attach 0/2 "+c.termini+" modes=2,0", "detach 0/2 closed "+c.reason)
 				p.send(detach(0, 2), receiver(0, 2, "again"))
 				p.expect("attach 0/2 <again> to <> modes=2,0")
@@ -108,7 +108,7 @@ func TestPeerLimitsOnNumbersAndSizes(t *testing.T) {
 		linked(t, Limits{}, wide, func(p *peer) {
 			small := attachFrame(2, true, "s")
 			small.MaxMessageSize = 4
-			p.setUp(small.Append(nil, 0), credit(0, 2, 0, 9))
+			p.setUp(small.Append(nil, 0), credit(0, 2, 9))
 			p.send(request(0, "s:ab"), request(1, "s:abc"))
 			p.expect("transfer 0/2 #0 s:ab", "accepted 0 #0-1", "detach 0/2 closed "+CondMessageSize, "flow 0/1 count=2 credit=1024")
 			p.expectEvents("deliver s:ab s:abc", "detach s")
@@ -119,7 +119,7 @@ func TestPeerLimitsOnNumbersAndSizes(t *testing.T) {
 func TestMessagesGoBeforeTheFramesThatFollowThem(t *testing.T) {
 	linked(t, Limits{}, wide, func(p *peer) {
 		p.send(request(0, "r:a"), (&codec.Detach{Handle: 0}).Append(nil, 0), request(1, "r:b"),
-			receiver(0, 0, "r"), credit(0, 0, 0, 1), request(2, "r:c"), detach(0, 1))
+			receiver(0, 0, "r"), credit(0, 0, 1), request(2, "r:c"), detach(0, 1))
 		p.expect("transfer 0/0 #0 r:a", "accepted 0 #0-0", "detach 0/0",
 			"attach 0/0 <r> to <> modes=2,0", "transfer 0/0 #1 r:c", "accepted 0 #1-2", "detach 0/1 closed")
 		p.expectEvents("deliver r:a", "detach r", "deliver r:b", "attach r", "deliver r:c", "detach q")
@@ -128,7 +128,7 @@ func TestMessagesGoBeforeTheFramesThatFollowThem(t *testing.T) {
 
 func TestPairOnTwoSessions(t *testing.T) {
 	linked(t, Limits{LinkCredit: 2}, 0, func(p *peer) {
-		p.setUp(begin(3, wide), receiver(3, 1, "far"), credit(3, 1, 0, 1))
+		p.setUp(begin(3, wide), receiver(3, 1, "far"), credit(3, 1, 1))
 		p.send(request(0, "far:a"), request(1, "far:b"))
 		p.expect("transfer 1/0 #0 far:a", "accepted 0 #0-1", "flow 0/1 count=2 credit=1")
 		p.send(end(3), request(2, "far:c"))
@@ -139,7 +139,7 @@ func TestPairOnTwoSessions(t *testing.T) {
 
 func TestUnattachedHandleEndsOnlyItsSession(t *testing.T) {
 	for name, frame := range map[string][]byte{
-		"flow":     credit(1, 7, 0, 1),
+		"flow":     credit(1, 7, 1),
 		"detach":   detach(1, 7),
 		"transfer": (&codec.Transfer{Handle: 7}).Append(nil, 1, nil),
 	} {

@@ -181,7 +181,7 @@ func linked(t *testing.T, limits Limits, replyCredit uint32, test func(p *peer))
 	t.Helper()
 	script(t, limits, func(p *peer) {
 		p.open(codec.Open{})
-		p.setUp(begin(0, wide), receiver(0, 0, "r"), credit(0, 0, 0, replyCredit), sender(0, 1, "q"))
+		p.setUp(begin(0, wide), receiver(0, 0, "r"), credit(0, 0, replyCredit), sender(0, 1, "q"))
 		test(p)
 	})
 }
@@ -407,8 +407,9 @@ func creditFrame(handle, count, amount uint32) *codec.Flow {
 	return &codec.Flow{IncomingWindow: wide, Handle: codec.Some(handle), DeliveryCount: codec.Some(count), LinkCredit: codec.Some(amount)}
 }
 
-func credit(channel uint16, handle, count, amount uint32) []byte {
-	return creditFrame(handle, count, amount).Append(nil, channel)
+// credit allows a total of amount replies since the link was attached.
+func credit(channel uint16, handle, amount uint32) []byte {
+	return creditFrame(handle, 0, amount).Append(nil, channel)
 }
 
 // request is a whole message on the request link of linked.
