@@ -73,7 +73,7 @@ func (c *lineCounter) Write(line []byte) (int, error) {
 func TestOutageAndRecovery(t *testing.T) {
 	f := prepareRedis(t)
 	var logged lineCounter
-	f.options.Timeout, f.options.Log = 500*time.Millisecond, slog.New(slog.NewTextHandler(&logged, nil))
+	f.options.Timeout, f.options.Log = time.Second, slog.New(slog.NewTextHandler(&logged, nil))
 	f.Store = f.open()
 	recovered := func() {
 		t.Helper()
