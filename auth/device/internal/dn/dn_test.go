@@ -70,7 +70,7 @@ var spellings = map[string][]string{
 	`CN=d,OU=z,O=x`:                   {`CN=d;OU=z;O=x`},
 	`CN=d\,OU\=z,O=x`:                 {`CN="d,OU=z",O=x`, `CN=d\2cOU=z,O=x`, `/O=x/CN=d,OU=z`},
 	`CN=a/b\+c`:                       {`/CN=a/b+c`, `/CN=a\/b\+c`},
-	`CN=\  a \ `:                      {`CN="  a  "`, `CN=\ \ a\20\20 `},
+	`CN=\  a \ ,O=x`:                  {`CN="  a  ",O=x`, `CN=\ \ a\20\20 ,O=x`},
 	`CN=\#020131`:                     {`CN="#020131"`},
 	`CN=#020131`:                      {`2.5.4.3=#020131`},
 	`CN=#1e02d800`:                    {`CN=#1E02D800`},

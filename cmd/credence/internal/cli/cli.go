@@ -49,6 +49,10 @@ func addTenantFlag(command *cobra.Command) {
 	command.PersistentFlags().String("tenant", defaultTenant, "the tenant's `id`")
 }
 
+func require(command *cobra.Command, flag string) {
+	_ = command.MarkFlagRequired(flag) // fails only for a flag that does not exist
+}
+
 // oneArgument accepts exactly one argument, and says what it is if it is missing.
 func oneArgument(command *cobra.Command, args []string) error {
 	if len(args) != 1 {

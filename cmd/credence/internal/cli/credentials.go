@@ -57,9 +57,9 @@ func credentialsCommand() *cobra.Command {
 	addFileFlag(update)
 	get.Flags().Bool("flat", false, "ask in the flat dialect, which also gives disabled and expired credentials")
 	remove.Flags().Bool("all", false, "remove all of the device's credentials, or all of --type")
-	get.MarkFlagsOneRequired("auth-id")
-	list.MarkFlagsOneRequired("device")
-	remove.MarkFlagsOneRequired("device")
+	require(get, "auth-id")
+	require(list, "device")
+	require(remove, "device")
 	remove.MarkFlagsMutuallyExclusive("auth-id", "all")
 
 	command := group("credentials", "Manage and look up devices' credentials", add, get, list, update, remove)

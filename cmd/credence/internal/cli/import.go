@@ -35,7 +35,7 @@ Rows that are stored already stay as they are, so an import can safely be run ag
 	flags.Bool("replace", false, "overwrite a device's stored credentials where a row differs from them")
 	flags.String("encoding", "", "the file's `encoding`, such as windows-1251 or shift_jis (default: detect Unicode and Windows-1252)")
 	flags.StringArray("custom", nil, "keep this `name` as a custom member although it resembles a known one; repeatable")
-	_ = command.MarkFlagRequired("tenant") // fails only for a flag that does not exist
+	require(command, "tenant")
 	return command
 }
 

@@ -156,7 +156,8 @@ func (r *csvRows) checkShape(record []byte) error {
 }
 
 func (r *csvRows) convert() ([]byte, error) {
-	object := append(r.object[:0], '{')
+	object := r.object[:0]
+	object = append(object, '{')
 	for index, cell := range r.cells {
 		column := &r.columns[index]
 		text, err := r.content(index, cell)
@@ -174,8 +175,8 @@ func (r *csvRows) convert() ([]byte, error) {
 			return nil, fmt.Errorf("column %q: %w", r.headings[index], err)
 		}
 	}
-	r.object = append(object, '}')
-	return bytes.Clone(r.object), nil
+	r.object = object
+	return slices.Concat(object, []byte{'}'}), nil
 }
 
 // content returns a cell's text in UTF-8, without the blanks that are layout.

@@ -35,7 +35,8 @@ type input struct {
 
 	knownUTF8  bool // the file or the user says so
 	transcoded bool
-	firstGuess int // the first line that was read as Windows-1252
+	notWestern bool // some text is neither UTF-8 nor plausible as Windows-1252, so the rest is not guessed at
+	firstGuess int  // the first line that was read as Windows-1252
 }
 
 func newInput(source io.Reader, encodingName string) (*input, error) {
@@ -58,6 +59,10 @@ func newInput(source io.Reader, encodingName string) (*input, error) {
 	if window, _ := in.window(); bytes.HasPrefix(window, []byte(byteOrderMark)) {
 		in.advance(len(byteOrderMark))
 		in.column = 1
+	}
+	window, _ := in.window()
+	for line := range bytes.Lines(window[:bytes.LastIndexByte(window, '\n')+1]) {
+		in.notWestern = in.notWestern || !utf8.Valid(line) && !looksWestern(line)
 	}
 	return in, nil
 }
@@ -160,8 +165,9 @@ func (in *input) toUTF8(text []byte) ([]byte, error) {
 		return text, nil
 	case in.knownUTF8:
 		return nil, errors.New("the text is not valid UTF-8, which is the file's encoding; save the file again")
-	case !looksWestern(text):
-		return nil, errors.New("the text is not UTF-8 and does not look like Windows-1252; " +
+	case in.notWestern || !looksWestern(text):
+		in.notWestern = true
+		return nil, errors.New("the text is not UTF-8, and the file does not look like Windows-1252; " +
 			"name the encoding with --encoding, or save the file as UTF-8")
 	}
 	if in.firstGuess == 0 {

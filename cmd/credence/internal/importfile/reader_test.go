@@ -334,6 +334,9 @@ func TestOtherCodePagesMustBeNamed(t *testing.T) {
 			t.Errorf("%s: got %q", name, got)
 		}
 	}
+	// On its own, a single Cyrillic letter would pass for an accented Latin one.
+	mixed := encode(charmap.Windows1251)("device-id,auth-id,password\nd,a,pwд\nd,b,пароль\n")
+	checkProblems(t, readText(t, mixed), "line 2: ...--encoding", "line 3: ...--encoding")
 	checkProblems(t, read(t, strings.NewReader(sampleCSV), Options{Encoding: "runes"}), `the encoding "runes" is unknown`)
 	checkProblems(t, readText(t, "\ufeffdevice-id,auth-id,password\nd,a,\xe4"), "line 2: ...not valid UTF-8")
 	checkProblems(t, readText(t, anyFormat["UTF-16 LE"]("device-id,auth-id,password\nd,a,b")+"c"), "line 2: ...no character")
