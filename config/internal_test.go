@@ -2,6 +2,7 @@ package config
 
 import (
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -9,17 +10,25 @@ import (
 )
 
 func TestEverySettingIsDocumentedWithItsDefault(t *testing.T) {
-	page, err := os.ReadFile("../docs/settings.md")
+	paths, err := filepath.Glob("../docs/*.md")
 	if err != nil {
 		t.Fatal(err)
+	}
+	var pages []byte
+	for _, path := range paths {
+		page, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		pages = append(pages, page...)
 	}
 	for _, s := range new(Config).settings() {
 		row := "\n| `" + s.key + "` |"
 		if s.fallback != "" {
 			row += " `" + s.fallback + "` |"
 		}
-		if !strings.Contains(string(page), row) {
-			t.Errorf("docs/settings.md lacks the row %q", row)
+		if !strings.Contains(string(pages), row) {
+			t.Errorf("no page in docs has the row %q", row)
 		}
 	}
 }

@@ -2,8 +2,10 @@
 package testenv
 
 import (
+	_ "embed" // for needs.txt
 	"os"
 	"os/exec"
+	"strings"
 	"sync"
 	"testing"
 )
@@ -18,20 +20,22 @@ type Requirement struct {
 	probe    func() error
 }
 
-// .ci/test installs the same packages; keep the two lists alike.
+// The requirements, by their names in needs.txt.
 var (
-	// RedisServer is a redis-server on the PATH.
-	RedisServer = requirement("Redis", "redis-server", "redis-server", "--version")
-	// Proton is Qpid Proton's binding for Python.
-	Proton = requirement("Qpid Proton", "python3-qpid-proton libsasl2-modules", Python, "-c", protonProbe)
+	RedisServer = requirement("Redis")
+	Proton      = requirement("Qpid Proton")
 )
 
-// A Proton that is built with Cyrus SASL speaks PLAIN only through Cyrus's module.
-const protonProbe = `import glob, proton; assert (not proton.SASL.extended() or
-	glob.glob("/usr/lib*/sasl2/libplain*") + glob.glob("/usr/lib/*/sasl2/libplain*"))`
+//go:embed needs.txt
+var needs string
 
-func requirement(suite, packages, program string, args ...string) Requirement {
-	return Requirement{suite, packages, sync.OnceValue(func() error { return exec.Command(program, args...).Run() })}
+func requirement(suite string) Requirement {
+	for line := range strings.Lines(needs) {
+		if fields := strings.SplitN(line, "|", 4); fields[0] == suite {
+			return Requirement{suite, fields[1], sync.OnceValue(func() error { return exec.Command("sh", "-c", fields[3]).Run() })}
+		}
+	}
+	panic("needs.txt has no line for " + suite)
 }
 
 // Need skips the test if a requirement is missing. With CI=true it fails the test instead.
