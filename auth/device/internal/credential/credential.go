@@ -138,7 +138,9 @@ func (s *Secret) hashFunction() string {
 }
 
 // hidden reports whether a member of this credential's secrets must stay out
-// of the management API.
+// of the management API. A hash and its salt do so under any type, since the
+// type may be misspelt.
 func (c *Credential) hidden(member string) bool {
-	return (c.Type == TypePassword || c.Type == TypePSK) && slices.Contains(materialMembers, member)
+	return member == "pwd-hash" || member == "salt" ||
+		(c.Type == TypePassword || c.Type == TypePSK) && slices.Contains(materialMembers, member)
 }

@@ -164,12 +164,15 @@ func (c *Credential) mergeSecret(s *Secret, stored *Credential, rules Rules) err
 	isNew := func(m jsonobj.Member) bool {
 		return isMaterial(m) && (!standard || c.hidden(m.Name) || !jsonobj.Equal(m.Value, old.Get(m.Name)))
 	}
-	if s.ID != "" && !slices.ContainsFunc(s.Members, isNew) {
-		for _, m := range old {
-			if isMaterial(m) || c.hidden(m.Name) {
-				s.Members.Set(m.Name, m.Value)
-			}
+	same := s.ID != "" && !slices.ContainsFunc(s.Members, isNew)
+	for _, m := range old {
+		// A GET shows neither a registered member "id" nor what is hidden, so a PUT cannot repeat them.
+		unseen := m.Name == "id" || c.hidden(m.Name) && (same || !standard) && s.Members.Get(m.Name) == nil
+		if unseen || same && isMaterial(m) {
+			s.Members.Set(m.Name, m.Value)
 		}
+	}
+	if same {
 		return nil
 	}
 	if err := c.checkMaterial(s, false); err != nil {

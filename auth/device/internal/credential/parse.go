@@ -50,7 +50,12 @@ func Parse(document []byte) (*Credential, error) {
 		return c, err
 	}
 	for i := range c.Secrets {
-		if err := c.checkMaterial(&c.Secrets[i], flat); err != nil {
+		s := &c.Secrets[i]
+		err := c.checkMaterial(s, flat)
+		if err == nil && !flat && c.Type == TypePublicKey && s.Members.Get("key") == nil && s.Members.Get("cert") != nil {
+			err = s.checkPublicKey()
+		}
+		if err != nil {
 			return c, inSecret(i, flat, err)
 		}
 	}
