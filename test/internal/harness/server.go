@@ -159,6 +159,9 @@ func (s *Server) start(t testing.TB) {
 	printed(passwordLine, &s.Admin.Password)
 }
 
+// Pid returns the id of the running process.
+func (s *Server) Pid() int { return s.command.Process.Pid }
+
 // Terminate sends SIGTERM, and does not wait.
 func (s *Server) Terminate() {
 	_ = s.command.Process.Signal(syscall.SIGTERM) // Wait reports a server that had ended already.
