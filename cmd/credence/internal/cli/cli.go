@@ -22,7 +22,7 @@ const (
 // Commands returns the client commands, for the root command to adopt.
 func Commands() []*cobra.Command {
 	commands := []*cobra.Command{
-		importCommand(), tenants.command(), devices.command(), credentialsCommand(), accounts.command(), historyCommand(),
+		importCommand(), benchCommand(), tenants.command(), devices.command(), credentialsCommand(), accounts.command(), historyCommand(),
 	}
 	for _, command := range commands {
 		flags := command.PersistentFlags()

@@ -64,8 +64,12 @@ func credentialsCommand() *cobra.Command {
 
 	command := group("credentials", "Manage and look up devices' credentials", add, get, list, update, remove)
 	addTenantFlag(command)
-	command.PersistentFlags().String("amqp-url", "", "the AMQP listener's `URL` (default: ask the server)")
+	addAMQPFlag(command)
 	return command
+}
+
+func addAMQPFlag(command *cobra.Command) {
+	command.PersistentFlags().String("amqp-url", "", "the AMQP listener's `URL` (default: ask the server)")
 }
 
 // callAMQP sends d as one request of the Credentials API. A missing type is defaultType.
