@@ -15,6 +15,7 @@ const (
 	Adapter     Role = "adapter"     // looks up its tenants, their devices and credentials
 	Operator    Role = "operator"    // manages profiles and stations of its groups
 	Backend     Role = "backend"     // reads roaming partners and their tokens
+	Monitor     Role = "monitor"     // reads the metrics
 )
 
 // AllTenants stands for every tenant in the list of a caller.

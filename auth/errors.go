@@ -24,6 +24,7 @@ const (
 	Throttled          Kind = 429
 	Internal           Kind = 500
 	NotImplemented     Kind = 501
+	BadGateway         Kind = 502
 	Unavailable        Kind = 503
 )
 

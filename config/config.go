@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net/netip"
 	"os"
 	"regexp"
 	"time"
@@ -50,6 +51,13 @@ type Config struct {
 		// The patterns match whole values. Nil stands for Hono's own.
 		TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
 	}
+	// Egress.Allow are the loopback and private networks that others' URLs may reach.
+	Egress          struct{ Allow []netip.Prefix }
+	OAuth           OAuth
+	OCPI            OCPI
+	IShare          IShare
+	Operator        Operator
+	Broker          Broker
 	ShutdownTimeout time.Duration
 }
 

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -78,6 +79,9 @@ func Load(flags *pflag.FlagSet, environ []string) (*Config, error) {
 	if len(l.faults) == 0 {
 		l.checkListener("amqp", config.AMQP.Listener)
 		l.checkListener("http", config.HTTP.Listener)
+		if err := errors.Join(config.OAuth.check(), config.OCPI.check(), config.IShare.check(), config.Operator.check(), config.Broker.check()); err != nil {
+			l.faults = append(l.faults, err)
+		}
 	}
 	if len(l.faults) > 0 {
 		return nil, errors.Join(l.faults...)
@@ -167,6 +171,13 @@ func (l *loader) addSection(path, prefix string, section map[string]any) {
 
 // fileValue spells a decoded value as an environment variable would.
 func fileValue(kind kind, value any) (string, error) {
+	if _, isText := value.(string); kind == kindJSON && !isText {
+		text, err := json.Marshal(value)
+		if err != nil {
+			return "", errors.New("holds a value that JSON cannot express")
+		}
+		return string(text), nil
+	}
 	switch value := value.(type) {
 	case string:
 		return value, nil

@@ -2,6 +2,7 @@ package config
 
 import (
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 )
@@ -23,6 +24,7 @@ const (
 	kindSecret             // as text; the key has a twin that ends in fileSuffix
 	kindScalar             // a number or a boolean
 	kindList               // a list of strings
+	kindJSON               // a list or a mapping, which reaches the setting as JSON
 )
 
 const (
@@ -30,10 +32,10 @@ const (
 	day        = 24 * time.Hour
 )
 
-// settings lists every key. A new setting needs a row here and one in docs/settings.md.
+// settings lists every key. A new setting needs a row here and one in the docs.
 func (c *Config) settings() []setting {
 	registry := &c.Registry
-	return []setting{
+	return slices.Concat([]setting{
 		{"data_dir", "./credence-data", kindText, into(&c.DataDir, parseRequired)},
 		{"master_key", "", kindSecret, optional(&c.MasterKey, parseMasterKey)},
 		{"store.url", "", kindSecret, optional(&c.Store.URL, parseStoreURL)},
@@ -67,7 +69,8 @@ func (c *Config) settings() []setting {
 		}))},
 		{"log.format", "text", kindText, into(&c.Log.Format, choice(map[string]string{"text": "text", "json": "json"}))},
 		{"shutdown_timeout", "10s", kindScalar, into(&c.ShutdownTimeout, duration("1ms", "1h"))},
-	}
+		{"egress.allow", "", kindList, optional(&c.Egress.Allow, parseNetworks)},
+	}, c.OAuth.settings(), c.OCPI.settings(), c.IShare.settings(), c.Operator.settings(), c.Broker.settings())
 }
 
 // flagUsage holds the keys that are flags too.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net"
+	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -103,6 +104,23 @@ func parseOrigins(text string) ([]string, error) {
 		origins[i] = address.Scheme + "://" + strings.TrimSuffix(strings.ToLower(address.Host), defaultPort)
 	}
 	return origins, nil
+}
+
+// parseNetworks takes CIDRs and single addresses.
+func parseNetworks(text string) ([]netip.Prefix, error) {
+	var networks []netip.Prefix
+	for item := range strings.SplitSeq(text, ",") {
+		item = strings.TrimSpace(item)
+		network, err := netip.ParsePrefix(item)
+		if address, single := netip.ParseAddr(item); single == nil {
+			network, err = address.Prefix(address.BitLen())
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%q is not a network such as 10.1.0.0/16", item)
+		}
+		networks = append(networks, network.Masked())
+	}
+	return networks, nil
 }
 
 func parsePattern(text string) (*regexp.Regexp, error) {

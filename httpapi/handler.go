@@ -8,11 +8,23 @@ import (
 	"log/slog"
 	"net/http"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
 	"github.com/credence/credence/auth/device"
+	"github.com/credence/credence/auth/ishare"
+	"github.com/credence/credence/auth/oauth"
+	"github.com/credence/credence/auth/ocpi"
+	"github.com/credence/credence/auth/station"
 	"github.com/credence/credence/httpapi/internal/admin"
+	ishareroutes "github.com/credence/credence/httpapi/internal/ishare"
+	oauthroutes "github.com/credence/credence/httpapi/internal/oauth"
+	ocpiroutes "github.com/credence/credence/httpapi/internal/ocpi"
+	"github.com/credence/credence/httpapi/internal/operator"
 	"github.com/credence/credence/httpapi/internal/registry"
+	"github.com/credence/credence/httpapi/internal/verify"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
@@ -20,6 +32,11 @@ import (
 type Options struct {
 	Accounts *account.Service
 	Devices  *device.Service
+	OAuth    *oauth.Service
+	Stations *station.Service
+	OCPI     *ocpi.Service
+	IShare   *ishare.Service
+	Metrics  *prometheus.Registry
 	// Ready says why the service cannot take requests, for /readyz.
 	Ready func(context.Context) error
 
@@ -47,11 +64,24 @@ type info struct {
 // NewHandler returns the handler of all routes.
 func NewHandler(options Options) http.Handler {
 	router := &web.Router{
-		Mux: http.NewServeMux(), Accounts: options.Accounts,
+		Mux: http.NewServeMux(), Accounts: options.Accounts, Histories: map[string]web.History{},
 		PublicURL: options.PublicURL, Log: cmp.Or(options.Log, slog.Default()),
 	}
 	registry.Register(router, options.Devices, cmp.Or(options.MaxBodyBytes, 16000))
 	admin.Register(router, options.Devices)
+	oauthroutes.Register(router, options.OAuth)
+	operator.Register(router, options.Stations)
+	ocpiroutes.Register(router, options.OCPI)
+	ishareroutes.Register(router, options.IShare)
+	verify.Register(router, options.OAuth, options.IShare, options.OCPI, options.Devices)
+	metrics := promhttp.HandlerFor(options.Metrics, promhttp.HandlerOpts{})
+	router.Handle("GET /metrics", func(c *web.Call) error {
+		if err := c.Who.Need(auth.Monitor); err != nil {
+			return err
+		}
+		metrics.ServeHTTP(c.Writer(), c.Request)
+		return nil
+	})
 
 	var about info
 	about.AMQP.Port, about.AMQP.TLS = options.AMQPPort, options.AMQPTLS

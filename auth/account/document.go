@@ -23,7 +23,7 @@ const (
 // A name has no colon, which would end it in HTTP Basic, and no slash.
 var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.@+=-]*$`)
 
-var knownRoles = []auth.Role{auth.Admin, auth.Provisioner, auth.Adapter, auth.Operator, auth.Backend}
+var knownRoles = []auth.Role{auth.Admin, auth.Provisioner, auth.Adapter, auth.Operator, auth.Backend, auth.Monitor}
 
 // document is an account as its administrator sends it.
 type document struct {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/tls"
@@ -102,12 +103,11 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 		return err
 	}
 	defer func() { err = errors.Join(err, st.Close()) }()
-	accounts := account.New(st, account.Options{})
-	r := settings.Registry
-	devices := device.New(st, device.Options{
-		CacheMaxAge: r.CacheMaxAge, BcryptCost: r.BcryptCost, Log: log,
-		TenantIDPattern: r.TenantIDPattern, DeviceIDPattern: r.DeviceIDPattern, AuthIDPattern: r.AuthIDPattern,
-	})
+	all, err := newServices(ctx, settings, cmp.Or(settings.HTTP.PublicURL, httpEnd.url("http")), st, log)
+	if err != nil {
+		return err
+	}
+	accounts, devices := all.accounts, all.devices
 	if err := bootstrap(ctx, accounts, devices, string(settings.Admin.Password), out); err != nil {
 		return err
 	}
@@ -117,14 +117,17 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 		Accounts: accounts, Devices: devices, TLS: amqpEnd.tls, MaxConnections: settings.AMQP.MaxConnections, Log: log,
 	})
 	httpServer := newHTTPServer(httpEnd.tls, log, httpapi.NewHandler(httpapi.Options{
-		Accounts: accounts, Devices: devices, Log: log,
+		Accounts: accounts, Devices: devices, OAuth: all.oauth, Stations: all.station, OCPI: all.ocpi, IShare: all.ishare,
+		Metrics: all.metrics, Log: log,
 		Ready:     func(ctx context.Context) error { return errors.Join(running.Err(), st.Ping(ctx)) },
-		PublicURL: settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: r.MaxBodyBytes,
+		PublicURL: settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: settings.Registry.MaxBodyBytes,
 		AMQPPort: amqpEnd.Addr().(*net.TCPAddr).Port, AMQPTLS: amqpEnd.tls != nil,
 	}))
 	group.Go(func() error { return amqpServer.Serve(amqpEnd.Listener) })
 	group.Go(func() error { return serveHTTP(httpServer, httpEnd) })
-	group.Go(func() error { devices.Run(running); return nil })
+	for _, job := range all.jobs {
+		group.Go(func() error { job(running); return nil })
+	}
 	_, _ = fmt.Fprintf(out, "AMQP listening on %s\nHTTP listening on %s\n", amqpEnd.url("amqp"), httpEnd.url("http"))
 
 	<-running.Done()

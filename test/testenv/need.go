@@ -24,6 +24,12 @@ type Requirement struct {
 var (
 	RedisServer = requirement("Redis")
 	Proton      = requirement("Qpid Proton")
+	Chromium    = requirement("Chromium")
+	Authlib     = requirement("Authlib")
+	HTTPie      = requirement("HTTPie")
+	Nginx       = requirement("nginx")
+	RabbitMQ    = requirement("RabbitMQ")
+	Docker      = requirement("Docker")
 )
 
 //go:embed needs.txt

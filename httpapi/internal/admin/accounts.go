@@ -10,13 +10,15 @@ import (
 const maxAccountBytes = 128 << 10
 
 type routes struct {
-	accounts *account.Service
-	devices  *device.Service
+	accounts  *account.Service
+	devices   *device.Service
+	histories map[string]web.History
 }
 
 // Register adds the routes.
 func Register(router *web.Router, devices *device.Service) {
-	r := routes{router.Accounts, devices}
+	r := routes{router.Accounts, devices, router.Histories}
+	r.histories["accounts"] = r.accounts.History
 	router.Handle("GET /v1/accounts", r.listAccounts)
 	router.Handle("POST /v1/accounts", r.createAccount)
 	router.Handle("GET /v1/accounts/{name}", r.getAccount)

@@ -2,6 +2,9 @@ package admin
 
 import (
 	"cmp"
+	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/credence/credence/auth"
@@ -30,12 +33,13 @@ func (r routes) history(c *web.Call) error {
 	var entries []store.Entry
 	var list web.List[entry]
 	switch area, tenant, before := c.Query().Get("area"), c.Query().Get("tenant"), c.Query().Get("before"); {
-	case area == "accounts" && tenant == "":
-		entries, list.Total, err = r.accounts.History(c.Context(), c.Who, page, before)
+	case r.histories[area] != nil && tenant == "":
+		entries, list.Total, err = r.histories[area](c.Context(), c.Who, page, before)
 	case area == "tenants" && tenant == "", area == "" && tenant != "":
 		entries, list.Total, err = r.devices.History(c.Context(), c.Who, tenant, page, before)
 	default:
-		err = cmp.Or(c.Who.Need(auth.Admin), auth.Invalid.Errorf("the query needs one of tenant=<id>, area=accounts and area=tenants"))
+		areas := strings.Join(slices.Sorted(maps.Keys(r.histories)), ", ")
+		err = cmp.Or(c.Who.Need(auth.Admin), auth.Invalid.Errorf("the query needs either tenant=<id> or area=<name>; the areas are %s and tenants", areas))
 	}
 	if err != nil {
 		return err

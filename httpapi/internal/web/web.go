@@ -3,6 +3,7 @@
 package web
 
 import (
+	"context"
 	"errors"
 	"io"
 	"log/slog"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/store"
 )
 
 const defaultPageSize = 30
@@ -28,7 +30,12 @@ type Router struct {
 	Accounts  *account.Service
 	PublicURL string // empty: Location is a path
 	Log       *slog.Logger
+	// Histories are the areas of /v1/history, by name.
+	Histories map[string]History
 }
+
+// History reads a page of one area's history, and its total.
+type History func(ctx context.Context, who *auth.Caller, page auth.Page, before string) ([]store.Entry, int, error)
 
 // Call is one request of a signed-in account.
 type Call struct {
@@ -186,6 +193,9 @@ func (c *Call) Body(limit int) ([]byte, error) {
 	}
 	return body, err
 }
+
+// Writer returns the writer of the reply, for one that is not JSON.
+func (c *Call) Writer() http.ResponseWriter { return c.w }
 
 // Query returns the query's parameters.
 func (c *Call) Query() url.Values { return c.query }

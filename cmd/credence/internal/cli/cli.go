@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -21,9 +22,9 @@ const (
 
 // Commands returns the client commands, for the root command to adopt.
 func Commands() []*cobra.Command {
-	commands := []*cobra.Command{
+	commands := slices.Concat([]*cobra.Command{
 		importCommand(), benchCommand(), tenants.command(), devices.command(), credentialsCommand(), accounts.command(), historyCommand(),
-	}
+	}, oauthCommands(), stationCommands(), ocpiCommands(), ishareCommands())
 	for _, command := range commands {
 		flags := command.PersistentFlags()
 		flags.String("url", "", "the server's `URL` (default $CREDENCE_URL, or "+defaultURL+")")

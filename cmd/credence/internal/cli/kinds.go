@@ -51,7 +51,7 @@ var accounts = &kind{
 		enabledField,
 		{"password", "password", secretField, "its `password`"},
 		{"email", "email", textField, "its e-mail `address`"},
-		{"roles", "roles", listField, "its `roles`, of admin, provisioner, adapter, operator and backend"},
+		{"roles", "roles", listField, "its `roles`, of admin, provisioner, adapter, operator, backend and monitor"},
 		{"tenants", "tenants", listField, "the `tenants` that it may reach, or * for all"},
 		{"groups", "groups", listField, "its `groups`, each as realm.group"},
 	},
