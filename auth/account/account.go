@@ -16,6 +16,7 @@ import (
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
 	"github.com/credence/credence/auth/internal/slowhash"
+	"github.com/credence/credence/auth/internal/throttle"
 	"github.com/credence/credence/store"
 )
 
@@ -60,7 +61,7 @@ type Options struct {
 type Service struct {
 	store    *store.Store
 	hashes   *slowhash.Gate
-	attempts *attempts
+	attempts *throttle.Attempts
 }
 
 // New returns the service for the accounts in st.
@@ -71,7 +72,7 @@ func New(st *store.Store, options Options) *Service {
 	return &Service{
 		store:    st,
 		hashes:   slowhash.NewGate(min(runtime.GOMAXPROCS(0)/4, maxHashesAtOnce)),
-		attempts: newAttempts(options.Now),
+		attempts: throttle.New(options.Now),
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/throttle"
 	"github.com/credence/credence/store"
 )
 
@@ -45,7 +46,7 @@ func (s *Service) SignIn(ctx context.Context, name, password string, from netip.
 	if usable {
 		hash = r.PasswordHash
 	}
-	right, err := s.attempts.try(ctx, attempt{name: name, hash: hash, password: password, from: from}, func() (bool, error) {
+	right, err := s.attempts.Try(ctx, throttle.Attempt{Name: name, Hash: hash, Password: password, From: from}, func() (bool, error) {
 		// Others may be waiting for this result, so it outlives its caller.
 		return s.verifyPassword(context.WithoutCancel(ctx), hash, password)
 	})

@@ -1,4 +1,6 @@
-package account
+// Package throttle limits the guessing of passwords, and spares the slow hash of
+// one that was just verified.
+package throttle
 
 import (
 	"context"
@@ -35,9 +37,14 @@ const (
 
 var errThrottled = auth.Throttled.Errorf("too many failed sign-ins; try again in %d seconds", int(perName.interval.Seconds()))
 
-type attempt struct {
-	name, hash, password string
-	from                 netip.Addr
+// Attempt is a password that somebody offers for a name, and the stored hash
+// that it has to match.
+type Attempt struct {
+	Name, Hash, Password string
+	From                 netip.Addr
+	// Shared says that strangers share the address, as behind a proxy. It then
+	// has a budget for each name, but none as a whole.
+	Shared bool
 }
 
 // source is who is trying: an address as a whole, or with one account name.
@@ -59,8 +66,8 @@ type flight struct {
 	err   error
 }
 
-// attempts throttles failed sign-ins and remembers verified passwords.
-type attempts struct {
+// Attempts throttles failed sign-ins and remembers verified passwords.
+type Attempts struct {
 	now func() time.Time
 	key string
 
@@ -70,19 +77,24 @@ type attempts struct {
 	flights  map[digest]*flight
 }
 
-func newAttempts(now func() time.Time) *attempts {
-	return &attempts{now: now, key: rand.Text(), debts: deadlines[source]{}, verified: deadlines[digest]{}, flights: map[digest]*flight{}}
+// New returns empty tables that go by the clock now.
+func New(now func() time.Time) *Attempts {
+	return &Attempts{now: now, key: rand.Text(), debts: deadlines[source]{}, verified: deadlines[digest]{}, flights: map[digest]*flight{}}
 }
 
-// try reports whether the attempt's password is right, calling verify unless
+// Try reports whether the attempt's password is right, calling verify unless
 // that is known. An attempt is charged before it is verified and refunded if
 // it was right, so that parallel guesses get no more than the budget.
-func (a *attempts) try(ctx context.Context, at attempt, verify func() (bool, error)) (bool, error) {
+func (a *Attempts) Try(ctx context.Context, at Attempt, verify func() (bool, error)) (bool, error) {
 	mac := hmac.New(sha256.New, []byte(a.key))
-	_, _ = fmt.Fprintf(mac, "%d:%s%s\x00%s", len(at.name), at.name, at.hash, at.password) // a hash never fails
+	_, _ = fmt.Fprintf(mac, "%d:%s%s\x00%s", len(at.Name), at.Name, at.Hash, at.Password) // a hash never fails
 	id := digest(mac.Sum(nil))
-	address := source{network: network(at.from)}
-	named := source{network: address.network, name: at.name, named: true}
+	address := source{network: network(at.From)}
+	named := source{network: address.network, name: at.Name, named: true}
+	charge := perAddress.interval
+	if at.Shared {
+		charge = 0
+	}
 
 	a.mu.Lock()
 	now := a.now()
@@ -105,14 +117,14 @@ func (a *attempts) try(ctx context.Context, at attempt, verify func() (bool, err
 		case <-ctx.Done():
 			return false, ctx.Err()
 		}
-	case a.spent(address, perAddress, now):
+	case !at.Shared && a.spent(address, perAddress, now):
 		a.mu.Unlock()
 		return false, errThrottled
 	}
 	f := &flight{done: make(chan struct{})}
 	a.flights[id] = f
 	a.debts.extend(named, perName.interval, now)
-	a.debts.extend(address, perAddress.interval, now)
+	a.debts.extend(address, charge, now)
 	a.mu.Unlock()
 
 	f.right, f.err = verify()
@@ -125,12 +137,12 @@ func (a *attempts) try(ctx context.Context, at attempt, verify func() (bool, err
 	if f.right {
 		a.verified.extend(id, rememberFor, now)
 		a.debts.extend(named, -perName.interval, now)
-		a.debts.extend(address, -perAddress.interval, now)
+		a.debts.extend(address, -charge, now)
 	}
 	return f.right, f.err
 }
 
-func (a *attempts) spent(s source, b budget, now time.Time) bool {
+func (a *Attempts) spent(s source, b budget, now time.Time) bool {
 	return a.debts[s].Sub(now) > time.Duration(b.burst-1)*b.interval
 }
 

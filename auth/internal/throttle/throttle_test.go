@@ -1,4 +1,4 @@
-package account
+package throttle
 
 import (
 	"fmt"
@@ -16,19 +16,20 @@ import (
 type guesser struct {
 	t      *testing.T
 	clock  authtest.Clock
-	table  *attempts
+	table  *Attempts
 	hashes atomic.Int32
+	shared bool
 	hold   chan struct{} // if set, each hash waits for it
 }
 
 func newGuesser(t *testing.T) *guesser {
 	g := &guesser{t: t}
-	g.table = newAttempts(g.clock.Now)
+	g.table = New(g.clock.Now)
 	return g
 }
 
 func (g *guesser) try(name, password, from string) string {
-	right, err := g.table.try(g.t.Context(), attempt{name, "hash", password, netip.MustParseAddr(from)}, func() (bool, error) {
+	right, err := g.table.Try(g.t.Context(), Attempt{name, "hash", password, netip.MustParseAddr(from), g.shared}, func() (bool, error) {
 		if g.hashes.Add(1); g.hold != nil {
 			<-g.hold
 		}
@@ -72,6 +73,18 @@ func TestChangingTheNameDoesNotEscapeTheThrottle(t *testing.T) {
 	g.want("throttled", "another", "wrong", "192.0.2.1")
 	g.want("true", "adapter", "right", "192.0.2.1")
 	g.want("false", "another", "wrong", "192.0.2.2")
+}
+
+func TestASharedAddressIsThrottledOnlyByName(t *testing.T) {
+	g := newGuesser(t)
+	g.shared = true
+	for i := range 2 * perAddress.burst {
+		g.want("false", fmt.Sprint(i/perName.burst), "wrong", "192.0.2.1")
+	}
+	g.want("throttled", "0", "right", "192.0.2.1")
+	g.want("true", "another", "right", "192.0.2.1")
+	g.shared = false
+	g.want("false", "a third", "wrong", "192.0.2.1")
 }
 
 func TestAVerifiedPasswordIsNotHashedAgainForAWhile(t *testing.T) {
