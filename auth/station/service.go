@@ -1,5 +1,130 @@
-// Package station holds the rules of its protocol.
+// Package station holds the rules of the C-ITS operator web service: profiles,
+// and the ITS stations that are registered on them.
+//
+// An operator reaches the profiles of their groups and the stations on those.
+// To them, any other does not exist. An administrator reaches all.
 package station
 
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/x509"
+	"encoding/hex"
+	"log/slog"
+	"slices"
+	"strconv"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/station/internal/issuer"
+	"github.com/credence/credence/store"
+)
+
+// Options are the settings of a [Service]. The zero value takes no token.
+type Options struct {
+	// OwnTokens finds the holder of one of Credence's access tokens, if it has the scope.
+	OwnTokens func(ctx context.Context, token, scope string) (*auth.Caller, error)
+	Issuer    Issuer
+
+	Metrics prometheus.Registerer // nil: none
+	Log     *slog.Logger          // nil: the default logger
+}
+
+// Issuer is an outside OpenID provider whose access tokens are taken too.
+type Issuer struct {
+	// URL is empty if there is none. A token must be for the Audience.
+	URL, Audience string
+	// RolesClaim must hold Role. In a claim's name, a dot leads into an object.
+	RolesClaim, Role string
+	// GroupsClaim holds the security groups. Realm, if set, is put in front of each.
+	GroupsClaim, Realm string
+	// Roots are trusted for TLS. nil means the system's.
+	Roots *x509.CertPool
+}
+
 // Service holds the rules.
-type Service struct{}
+type Service struct {
+	store     *store.Store
+	ownTokens func(ctx context.Context, token, scope string) (*auth.Caller, error)
+	provider  *issuer.Provider // nil if there is none
+
+	tokens, registrations, enrolments *prometheus.CounterVec
+}
+
+// New returns the service for the profiles and stations in st.
+func New(st *store.Store, options Options) *Service {
+	counter := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return promauto.With(options.Metrics).NewCounterVec(prometheus.CounterOpts{Name: "credence_operator_" + name, Help: help}, labels)
+	}
+	s := &Service{
+		store: st, ownTokens: options.OwnTokens,
+		tokens:        counter("tokens_total", "Bearer tokens checked for the operator API.", "issuer", "status"),
+		registrations: counter("registrations_total", "Requests and imported rows that register a station.", "status"),
+		enrolments:    counter("enrolments_total", "Enrolments asked for.", "status"),
+	}
+	if options.Issuer.URL != "" {
+		s.provider = issuer.New(issuer.Settings(options.Issuer), cmp.Or(options.Log, slog.Default()))
+	}
+	return s
+}
+
+// statusOf is the label of an outcome.
+func statusOf(err error) string {
+	if err == nil {
+		return "200"
+	}
+	kind, _ := auth.Explain(err)
+	return strconv.Itoa(int(kind))
+}
+
+// Caller returns the holder of a Bearer token.
+func (s *Service) Caller(ctx context.Context, token string) (who *auth.Caller, err error) {
+	source := "own"
+	switch {
+	case s.provider != nil && issuer.IsJWT(token):
+		source = "outside"
+		who, err = s.provider.Caller(ctx, token)
+	case s.ownTokens != nil:
+		who, err = s.ownTokens(ctx, token, "operator")
+	default:
+		err = auth.Unauthenticated.Errorf("the token is unknown")
+	}
+	s.tokens.WithLabelValues(source, statusOf(err)).Inc()
+	return who, err
+}
+
+// History returns changes to profiles and stations, newest first.
+func (s *Service) History(ctx context.Context, who *auth.Caller, page auth.Page, before string) ([]store.Entry, int, error) {
+	return history.Read(ctx, s.store, who, partition, page, before)
+}
+
+// reaches reports whether the caller may see and change what belongs to group.
+func reaches(who *auth.Caller, group string) bool {
+	return who.Has(auth.Admin) || slices.Contains(who.Groups, group)
+}
+
+// change runs one transaction for an operator.
+func (s *Service) change(ctx context.Context, who *auth.Caller, fn func(*store.Tx) error) error {
+	if err := who.Need(auth.Operator); err != nil {
+		return err
+	}
+	return s.store.Update(ctx, partition, fn)
+}
+
+// versionOf is a digest of what a PUT replaces.
+func versionOf(content []byte) string {
+	sum := sha256.Sum256(content)
+	return hex.EncodeToString(sum[:12])
+}
+
+// checkVersion passes if ifMatch is nil or holds version.
+func checkVersion(ifMatch []string, version string) error {
+	if ifMatch != nil && !slices.Contains(ifMatch, version) {
+		return refuse(auth.PreconditionFailed, "VERSION_MISMATCH", nil, "the record has changed: its version is not the one in If-Match")
+	}
+	return nil
+}

@@ -7,6 +7,12 @@ import (
 )
 
 func (s *services) addStations(context.Context) error {
-	s.station = new(station.Service)
+	o := s.settings.Operator
+	s.station = station.New(s.store, station.Options{
+		Issuer: station.Issuer{
+			URL: o.Issuer, Audience: o.Audience, RolesClaim: o.RolesClaim, Role: o.Role, GroupsClaim: o.GroupsClaim, Realm: o.Realm, Roots: o.Roots,
+		},
+		Metrics: s.metrics, Log: s.log,
+	})
 	return nil
 }

@@ -1,0 +1,124 @@
+package station
+
+import (
+	"bytes"
+	"context"
+	"errors"
+
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/store"
+)
+
+// maxImportRows fit into one commit even if each row exchanges all its tags.
+const maxImportRows = 250
+
+// ImportOptions say how an import goes.
+type ImportOptions struct {
+	DryRun  bool // report, but store nothing
+	Replace bool // overwrite a station of the same canonical id that differs
+}
+
+// Imported is what became of one row.
+type Imported struct {
+	// Outcome is "created", "unchanged", "replaced" or, with Err, "failed".
+	Outcome string
+	Err     error
+}
+
+var errDryRun = errors.New("dry run")
+
+// Import stores the good rows of a JSON array of stations in one commit, and returns a result for
+// each row. A station that is stored already stays as it is, so an import can be repeated.
+func (s *Service) Import(ctx context.Context, who *auth.Caller, document []byte, options ImportOptions) ([]Imported, error) {
+	if err := who.Need(auth.Operator); err != nil {
+		return nil, err
+	}
+	rows, results, err := parseRows(document)
+	if err != nil {
+		return nil, err
+	}
+	var keys []store.Key
+	for _, row := range rows {
+		if row != nil {
+			keys = append(keys, row.key(), key(profileNames, row.Profile))
+		}
+	}
+	err = s.change(ctx, who, func(tx *store.Tx) error {
+		if err := tx.Load(keys...); err != nil {
+			return err
+		}
+		for i, row := range rows {
+			if row == nil {
+				continue
+			}
+			outcome, err := importRow(tx, who, row, options.Replace)
+			if err != nil && !auth.Invalid.Is(err) {
+				return err
+			}
+			results[i] = Imported{outcome, err}
+		}
+		if options.DryRun {
+			return errDryRun
+		}
+		return nil
+	})
+	if err != nil && !errors.Is(err, errDryRun) {
+		return nil, err
+	}
+	for i, result := range results {
+		if result.Err != nil {
+			results[i].Outcome = "failed"
+		}
+		if !options.DryRun && (result.Err != nil || result.Outcome == "created") {
+			s.registrations.WithLabelValues(statusOf(result.Err)).Inc()
+		}
+	}
+	return results, nil
+}
+
+// parseRows returns a record for each row, or nil and an error in its result.
+func parseRows(document []byte) (rows []*record, results []Imported, _ error) {
+	array, err := jsonobj.Compact(document, jsontext.KindBeginArray)
+	if err != nil {
+		return nil, nil, err
+	}
+	for object := range jsonobj.Elements(array).All {
+		if len(rows) == maxImportRows {
+			return nil, nil, auth.TooLarge.Errorf("an import may have %d rows", maxImportRows)
+		}
+		var row *record
+		given, err := ParseStation(object)
+		if err == nil {
+			row, err = newRecord(given)
+		}
+		rows, results = append(rows, row), append(results, Imported{Err: err})
+	}
+	return rows, results, nil
+}
+
+func importRow(tx *store.Tx, who *auth.Caller, row *record, replace bool) (string, error) {
+	old, err := decodeRecord(tx.Get(row.key()))
+	if err != nil {
+		return "", err
+	}
+	if old != nil && !reaches(who, old.group) {
+		return "", row.taken("")
+	}
+	r, err := place(tx, who, *row, old)
+	switch {
+	case err != nil:
+		return "", err
+	case old == nil:
+		write(tx, who, r, nil)
+		return "created", nil
+	case bytes.Equal(r.writable(), old.writable()):
+		return "unchanged", nil
+	case !replace:
+		return "", r.taken(", and differs; import with replace to overwrite it")
+	}
+	write(tx, who, r, old)
+	return "replaced", nil
+}

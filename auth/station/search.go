@@ -1,0 +1,149 @@
+package station
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/store"
+)
+
+// MaxPageSize is the most stations that one page holds.
+const MaxPageSize = walkStep
+
+// Filter keeps the stations that match each of its fields that is set.
+type Filter struct {
+	CanonicalID  []byte
+	Status       Status
+	Profile, Tag string
+}
+
+func (f *Filter) matches(r *record) bool {
+	return (f.CanonicalID == nil || bytes.Equal(f.CanonicalID, r.CanonicalID)) && (f.Status == "" || f.Status == r.Status) &&
+		(f.Profile == "" || f.Profile == r.Profile) && (f.Tag == "" || slices.Contains(r.Tags, f.Tag))
+}
+
+// search collects one page.
+type search struct {
+	*Service
+	who    *auth.Caller
+	filter Filter
+	page   auth.Page
+
+	found []Station
+	total int // of the matches so far
+}
+
+// Stations returns a page of the caller's stations that match, and their total. They are ordered by
+// group, and then by the time of their registration.
+//
+// Without a filter or with one field, only the page is read. With more, each station that the
+// rarest field matches is.
+func (s *Service) Stations(ctx context.Context, who *auth.Caller, filter Filter, page auth.Page) ([]Station, int, error) {
+	if err := who.Need(auth.Operator); err != nil {
+		return nil, 0, err
+	}
+	if page.Size < 0 || page.Size > MaxPageSize || page.Offset < 0 {
+		return nil, 0, refuse(auth.Invalid, "INVALID_PARAMETER", nil, "a page has 0 to %d stations, and no negative offset", MaxPageSize)
+	}
+	if filter.Status != "" && !slices.Contains(statuses, filter.Status) {
+		return nil, 0, refuse(auth.Invalid, "INVALID_PARAMETER", params{"parameter": "status"}, "status must be one of %v", statuses)
+	}
+	q := &search{Service: s, who: who, filter: filter, page: page}
+	if err := q.run(ctx); err != nil {
+		return nil, 0, err
+	}
+	return q.found, q.total, nil
+}
+
+func (q *search) run(ctx context.Context) error {
+	if q.filter.CanonicalID != nil {
+		return q.read(ctx, []store.Record{{Value: q.filter.CanonicalID}}, q.tally)
+	}
+	if q.filter.Profile != "" {
+		profile, err := profileNamed(q.reader(ctx), q.who, q.filter.Profile)
+		if profile == nil || err != nil {
+			return err
+		}
+		return q.inGroup(ctx, profile.GroupID, profileIndex(profile.ID))
+	}
+	reached, err := q.groupsOf(ctx, q.who)
+	for i := 0; err == nil && i < len(reached); i++ {
+		err = q.inGroup(ctx, reached[i].name)
+	}
+	return err
+}
+
+// inGroup adds the group's stations that are in all of the indexes, and in those that the filter adds.
+func (q *search) inGroup(ctx context.Context, group string, indexes ...store.Collection) error {
+	if q.filter.Status != "" {
+		indexes = append(indexes, statusIndex(group, q.filter.Status))
+	}
+	if q.filter.Tag != "" {
+		indexes = append(indexes, tagIndex(group, q.filter.Tag))
+	}
+	switch len(indexes) {
+	case 0:
+		return q.slice(ctx, groupIndex(group))
+	case 1:
+		return q.slice(ctx, indexes[0])
+	}
+	var shortest store.Collection
+	var length int
+	for i, index := range indexes {
+		count, err := q.count(ctx, index)
+		if err != nil {
+			return err
+		}
+		if i == 0 || count < length {
+			shortest, length = index, count
+		}
+	}
+	return q.walk(ctx, shortest, func(entries []store.Record) error { return q.read(ctx, entries, q.tally) })
+}
+
+// slice adds an index whose stations all match, and reads only its share of the page.
+func (q *search) slice(ctx context.Context, index store.Collection) error {
+	passed := q.total - q.page.Offset // negative before the page starts
+	share := store.Range{Offset: max(-passed, 0), Limit: max(q.page.Size-max(passed, 0), 0)}
+	listed, err := q.store.List(ctx, index, share)
+	q.total += listed.Total
+	return cmp.Or(err, q.read(ctx, listed.Records, q.keep))
+}
+
+func (q *search) keep(r *record) { q.found = append(q.found, r.shown()) }
+
+// tally counts a match, and keeps it if it is on the page.
+func (q *search) tally(r *record) {
+	if q.total++; q.total > q.page.Offset && len(q.found) < q.page.Size {
+		q.keep(r)
+	}
+}
+
+// read visits the stations of index entries that match. It checks each one itself, since it may
+// have changed or moved to another group after its entry was listed.
+func (q *search) read(ctx context.Context, entries []store.Record, visit func(*record)) error {
+	if len(entries) == 0 {
+		return nil
+	}
+	var batch store.Batch
+	for _, entry := range entries {
+		batch.Add(stations, entry.Value)
+	}
+	if err := q.store.Read(ctx, &batch); err != nil {
+		return err
+	}
+	for i := range entries {
+		value, err := batch.Value(i)
+		r, err := decodeRecord(bytes.Clone(value), err) // so that one station does not keep the whole batch alive
+		if err != nil {
+			return err
+		}
+		if r != nil && reaches(q.who, r.group) && q.filter.matches(r) {
+			visit(r)
+		}
+	}
+	return nil
+}
