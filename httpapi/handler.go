@@ -41,6 +41,7 @@ type Options struct {
 	Ready func(context.Context) error
 
 	PublicURL    string   // the base of each Location; empty gives paths
+	ListenerURL  string   // stands in for an empty PublicURL where a protocol needs whole URLs
 	CORSOrigins  []string // whose pages may call; "*" is any
 	MaxBodyBytes int      // of Hono's routes; 0 means 16000
 	// Where the AMQP listener is, for /v1/info.
@@ -70,7 +71,7 @@ func NewHandler(options Options) http.Handler {
 	registry.Register(router, options.Devices, cmp.Or(options.MaxBodyBytes, 16000))
 	admin.Register(router, options.Devices)
 	oauthroutes.Register(router, options.OAuth)
-	operator.Register(router, options.Stations)
+	operator.Register(router, options.Stations, cmp.Or(options.PublicURL, options.ListenerURL))
 	ocpiroutes.Register(router, options.OCPI)
 	ishareroutes.Register(router, options.IShare)
 	verify.Register(router, options.OAuth, options.IShare, options.OCPI, options.Devices)

@@ -1,10 +1,140 @@
-// Package operator serves the routes of its protocol.
+// Package operator serves the operator web service of a C-ITS PKI: /v1/profiles and /v1/its.
 package operator
 
 import (
-	rules "github.com/credence/credence/auth/station"
+	"cmp"
+	"crypto/subtle"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/station"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
-// Register adds the routes.
-func Register(*web.Router, *rules.Service) {}
+const (
+	maxBodyBytes   = 128 << 10
+	maxImportBytes = 4 << 20
+)
+
+type routes struct {
+	router  *web.Router
+	rules   *station.Service
+	baseURL string
+}
+
+// Register adds the routes. baseURL starts each Location, which the specification wants absolute.
+func Register(router *web.Router, rules *station.Service, baseURL string) {
+	r := routes{router, rules, baseURL}
+	for pattern, handler := range map[string]func(*web.Call) error{
+		"GET /v1/profiles":         r.listProfiles,
+		"POST /v1/profiles":        r.createProfile,
+		"GET /v1/profiles/{id}":    r.getProfile,
+		"PUT /v1/profiles/{id}":    r.updateProfile,
+		"DELETE /v1/profiles/{id}": r.deleteProfile,
+
+		"GET /v1/its":                  r.listStations,
+		"POST /v1/its":                 r.createStation,
+		"GET /v1/its/{id}":             r.getStation,
+		"PUT /v1/its/{id}":             r.updateStation,
+		"DELETE /v1/its/{id}":          r.deleteStation,
+		"POST /v1/its/{id}/enrolments": r.enrol,
+		"POST /v1/its/import":          r.importStations,
+	} {
+		router.HandleWith(pattern, r.admit, r.fail, handler)
+		router.HandleWith(pattern+"/{$}", r.admit, r.fail, handler)
+	}
+	router.Histories["operator"] = rules.History
+}
+
+var (
+	errNoToken = auth.Unauthenticated.Errorf("the request needs the header Authorization: Bearer <access_token>")
+	errForgery = auth.Forbidden.Errorf("a change needs the same value in the header X-XSRF-TOKEN and the cookie XSRF-TOKEN")
+)
+
+// admit signs the caller in, with a token or, as the commands do, with a password.
+func (r routes) admit(c *web.Call) (err error) {
+	switch scheme, token, _ := strings.Cut(c.Header.Get("Authorization"), " "); strings.ToLower(scheme) {
+	case "bearer":
+		c.Who, err = r.rules.Caller(c.Context(), strings.TrimSpace(token))
+	case "basic":
+		err = c.SignIn()
+	default:
+		err = errNoToken
+	}
+	if err == nil && c.Method != http.MethodGet && c.Method != http.MethodHead && !submittedTwice(c.Request) {
+		err = errForgery
+	}
+	return err
+}
+
+// submittedTwice is the specification's rule against cross-site request forgery.
+func submittedTwice(request *http.Request) bool {
+	token := request.Header.Get("X-XSRF-TOKEN")
+	return token != "" && slices.ContainsFunc(request.CookiesNamed("XSRF-TOKEN"), func(cookie *http.Cookie) bool {
+		return subtle.ConstantTimeCompare([]byte(cookie.Value), []byte(token)) == 1
+	})
+}
+
+// problem is the body of every error.
+type problem struct {
+	ID          string            `json:"id"`
+	Description string            `json:"description"`
+	Params      map[string]string `json:"params"`
+}
+
+// kindIDs name the errors that have no id of their own.
+var kindIDs = map[auth.Kind]string{
+	auth.Invalid:         "MALFORMED_REQUEST",
+	auth.Unauthenticated: "UNAUTHENTICATED",
+	auth.Forbidden:       "FORBIDDEN",
+	auth.TooLarge:        "REQUEST_TOO_LARGE",
+	auth.Throttled:       "THROTTLED",
+	auth.Unavailable:     "UNAVAILABLE",
+}
+
+func (r routes) fail(w http.ResponseWriter, request *http.Request, err error) {
+	kind, text := r.router.Explain(w, request, err)
+	body := problem{ID: cmp.Or(kindIDs[kind], "INTERNAL_ERROR"), Description: text}
+	if known, ok := errors.AsType[*station.Error](err); ok {
+		body.ID, body.Params = known.ID, known.Params
+	}
+	if bad, ok := errors.AsType[*parameterError](err); ok {
+		body.ID, body.Params = "INVALID_PARAMETER", map[string]string{"parameter": bad.name}
+	}
+	switch {
+	case errors.Is(err, errForgery):
+		body.ID = "CSRF_TOKEN_INVALID"
+	case errors.Is(err, errNoToken):
+		w.Header().Set("WWW-Authenticate", `Bearer realm="Credence"`)
+	case kind == auth.Unauthenticated:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="Credence", error="invalid_token"`)
+	case kind == auth.TooLarge:
+		kind = auth.Invalid // the only status that the specification has for a request's content
+	}
+	_ = web.Write(w, int(kind), body) // strings always encode
+}
+
+// readBody parses the request's body.
+func readBody[T any](c *web.Call, parse func([]byte) (T, error)) (value T, _ error) {
+	body, err := c.Body(maxBodyBytes)
+	if err != nil {
+		return value, err
+	}
+	return parse(body)
+}
+
+// reply answers with a record, unless there is an error to return.
+func reply[T any](c *web.Call, status int, record T, version string, err error) error {
+	if err != nil {
+		return err
+	}
+	c.SetETag(`"` + version + `"`)
+	return web.Write(c.Writer(), status, record)
+}
+
+func (r routes) locate(c *web.Call, collection, id string) {
+	c.Writer().Header().Set("Location", r.baseURL+"/v1/"+collection+"/"+id)
+}

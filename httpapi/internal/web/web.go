@@ -50,9 +50,14 @@ type Call struct {
 // Handle registers a route that needs an account. Which rights it needs is for
 // the rule behind it to check.
 func (r *Router) Handle(pattern string, handler func(*Call) error) {
+	r.HandleWith(pattern, (*Call).SignIn, r.Fail, handler)
+}
+
+// HandleWith is Handle for a protocol that has its own way to set Call.Who, and its own form of errors.
+func (r *Router) HandleWith(pattern string, signIn func(*Call) error, fail func(http.ResponseWriter, *http.Request, error), handler func(*Call) error) {
 	r.Mux.HandleFunc(pattern, func(w http.ResponseWriter, request *http.Request) {
 		c := &Call{Request: request, w: w, router: r}
-		err := c.signIn()
+		err := signIn(c)
 		if err == nil {
 			// Request.URL.Query would drop a malformed filter, and so widen a search.
 			if c.query, err = url.ParseQuery(request.URL.RawQuery); err != nil {
@@ -63,12 +68,13 @@ func (r *Router) Handle(pattern string, handler func(*Call) error) {
 			err = handler(c)
 		}
 		if err != nil {
-			r.Fail(w, request, err)
+			fail(w, request, err)
 		}
 	})
 }
 
-func (c *Call) signIn() error {
+// SignIn sets Who from the request's credentials.
+func (c *Call) SignIn() error {
 	name, password, given := c.BasicAuth()
 	if !given {
 		return auth.Unauthenticated.Errorf("sign in with an account's name and password, by HTTP Basic authentication")
@@ -86,6 +92,12 @@ func (c *Call) signIn() error {
 
 // Fail replies with an error.
 func (r *Router) Fail(w http.ResponseWriter, request *http.Request, err error) {
+	kind, text := r.Explain(w, request, err)
+	Refuse(w, int(kind), text)
+}
+
+// Explain is [auth.Explain] that also sets the headers of such a reply, and logs what is not the caller's fault.
+func (r *Router) Explain(w http.ResponseWriter, request *http.Request, err error) (auth.Kind, string) {
 	kind, text := auth.Explain(err)
 	switch kind {
 	case auth.Unauthenticated:
@@ -97,7 +109,7 @@ func (r *Router) Fail(w http.ResponseWriter, request *http.Request, err error) {
 	if kind >= auth.Internal && request.Context().Err() == nil {
 		r.Log.Error("an HTTP request failed", "route", request.Pattern, "error", err)
 	}
-	Refuse(w, int(kind), text)
+	return kind, text
 }
 
 // Refuse replies with a status and its reason.

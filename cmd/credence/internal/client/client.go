@@ -4,6 +4,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -95,9 +96,11 @@ type StatusError struct {
 func (c *Client) refusal(status int, body []byte) *StatusError {
 	var reply struct {
 		Error string `json:"error"`
+		// The operator API has its specification's form.
+		Description string `json:"description"`
 	}
 	_ = json.Unmarshal(body, &reply) // any other body leaves the reason empty
-	return &StatusError{Status: status, Reason: reply.Error, user: c.config.User}
+	return &StatusError{Status: status, Reason: cmp.Or(reply.Error, reply.Description), user: c.config.User}
 }
 
 func (e *StatusError) Error() string {
@@ -120,6 +123,8 @@ type Request struct {
 	Query   url.Values
 	Body    []byte // JSON, or nil
 	IfMatch string
+	// XSRF adds the header and the cookie that the operator API wants with each change.
+	XSRF bool
 }
 
 // Response is a success.
@@ -158,6 +163,10 @@ func (c *Client) Do(ctx context.Context, request Request) (Response, error) {
 	}
 	if request.IfMatch != "" {
 		outgoing.Header.Set("If-Match", request.IfMatch)
+	}
+	if request.XSRF {
+		outgoing.Header.Set("X-XSRF-TOKEN", "credence")
+		outgoing.Header.Set("Cookie", "XSRF-TOKEN=credence")
 	}
 	reply, err := c.http.Do(outgoing)
 	if err != nil {

@@ -1,0 +1,113 @@
+package operator
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"net/http"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/station"
+	"github.com/credence/credence/httpapi/internal/web"
+)
+
+const defaultPageSize = 20
+
+type page struct {
+	Content          []station.Station `json:"content"`
+	Number           int               `json:"number"`
+	NumberOfElements int               `json:"numberOfElements"`
+	Size             int               `json:"size"`
+	Sort             *struct{}         `json:"sort"` // always null
+	First            bool              `json:"first"`
+	Last             bool              `json:"last"`
+	TotalPages       int               `json:"totalPages"`
+	TotalElements    int               `json:"totalElements"`
+}
+
+func (r routes) listStations(c *web.Call) error {
+	// The specification has sort as "not used".
+	q := readQuery(c, "size", "page", "canonicalId", "status", "profile", "tag", "sort")
+	// A larger size is cut down and not refused: the page says which size it has.
+	p := page{Number: q.number("page", 0, 0), Size: min(q.number("size", 1, defaultPageSize), station.MaxPageSize)}
+	filter := station.Filter{CanonicalID: q.bytes("canonicalId"), Status: station.Status(q.Get("status")), Profile: q.Get("profile"), Tag: q.Get("tag")}
+	if q.err != nil {
+		return q.err
+	}
+	offset := int(min(int64(p.Number)*int64(p.Size), math.MaxInt32))
+	var err error
+	if p.Content, p.TotalElements, err = r.rules.Stations(c.Context(), c.Who, filter, auth.Page{Offset: offset, Size: p.Size}); err != nil {
+		return err
+	}
+	p.NumberOfElements, p.TotalPages = len(p.Content), (p.TotalElements+p.Size-1)/p.Size
+	p.First, p.Last = p.Number == 0, p.Number >= p.TotalPages-1
+	return web.OK(c, p)
+}
+
+func (r routes) createStation(c *web.Call) error {
+	s, err := readBody(c, station.ParseStation)
+	if err == nil {
+		s, err = r.rules.CreateStation(c.Context(), c.Who, s)
+	}
+	if err == nil {
+		r.locate(c, "its", s.ID)
+	}
+	return reply(c, http.StatusCreated, s, s.Version, err)
+}
+
+func (r routes) getStation(c *web.Call) error {
+	s, err := r.rules.Station(c.Context(), c.Who, c.PathValue("id"))
+	return reply(c, http.StatusOK, s, s.Version, err)
+}
+
+func (r routes) updateStation(c *web.Call) error {
+	s, err := readBody(c, station.ParseStation)
+	if err == nil {
+		s, err = r.rules.UpdateStation(c.Context(), c.Who, c.PathValue("id"), s, c.IfMatch())
+	}
+	return reply(c, http.StatusOK, s, s.Version, err)
+}
+
+// deleteStation answers 200 without a body.
+func (r routes) deleteStation(c *web.Call) error {
+	return r.rules.DeleteStation(c.Context(), c.Who, c.PathValue("id"), c.IfMatch())
+}
+
+func (r routes) enrol(c *web.Call) error {
+	granted, err := r.rules.Enrol(c.Context(), c.Who, c.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return web.OK(c, granted)
+}
+
+type importedRow struct {
+	Outcome string `json:"outcome"`
+	Error   string `json:"error,omitempty"`
+	ErrorID string `json:"errorId,omitempty"`
+}
+
+func (r routes) importStations(c *web.Call) error {
+	q := readQuery(c, "dryRun", "replace")
+	options := station.ImportOptions{DryRun: q.flag("dryRun"), Replace: q.flag("replace")}
+	body, err := c.Body(maxImportBytes)
+	if err := cmp.Or(q.err, err); err != nil {
+		return err
+	}
+	results, err := r.rules.Import(c.Context(), c.Who, body, options)
+	if err != nil {
+		return err
+	}
+	rows := make([]importedRow, len(results))
+	for i, result := range results {
+		if rows[i].Outcome = result.Outcome; result.Err != nil {
+			rows[i].Error, rows[i].ErrorID = result.Err.Error(), kindIDs[auth.Invalid]
+		}
+		if known, ok := errors.AsType[*station.Error](result.Err); ok {
+			rows[i].ErrorID = known.ID
+		}
+	}
+	return web.OK(c, struct {
+		Results []importedRow `json:"results"`
+	}{rows})
+}
