@@ -1,0 +1,211 @@
+package wire
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonobj"
+)
+
+// Hub is the role that 2.3.0 has replaced by the member hub_party_id.
+const Hub = "HUB"
+
+// RoleNames lists the roles of all versions.
+var RoleNames = []string{"CPO", "EMSP", Hub, "NAP", "NSP", "OTHER", "SCSP"}
+
+var (
+	imageCategories = []string{"CHARGER", "ENTRANCE", "LOCATION", "NETWORK", "OPERATOR", "OTHER", "OWNER"}
+	countryPattern  = regexp.MustCompile(`^[A-Za-z]{2}$`)
+	partyPattern    = regexp.MustCompile(`^[A-Za-z0-9]{1,3}$`)
+	hubPattern      = regexp.MustCompile(`^[A-Za-z]{2}[A-Za-z0-9]{1,3}$`)
+)
+
+// Party is who somebody is, in which role. An empty role stands for every role.
+type Party struct {
+	Role        string `json:"role,omitempty"`
+	CountryCode string `json:"country_code"`
+	PartyID     string `json:"party_id"`
+}
+
+// String gives the form CPO:NL:EXA, or NL:EXA without a role.
+func (p Party) String() string {
+	return strings.TrimPrefix(p.Role+":"+p.CountryCode+":"+p.PartyID, ":")
+}
+
+// Is reports whether both have the same country and id, in whatever role.
+func (p Party) Is(other Party) bool {
+	return p.CountryCode == other.CountryCode && p.PartyID == other.PartyID
+}
+
+// Normalize checks the party, and puts in upper case what is compared without case.
+func (p *Party) Normalize() error {
+	switch {
+	case p.Role != "" && !slices.Contains(RoleNames, p.Role):
+		return fmt.Errorf("role must be one of %s", strings.Join(RoleNames, ", "))
+	case !countryPattern.MatchString(p.CountryCode):
+		return errors.New("country_code must be two letters")
+	case !partyPattern.MatchString(p.PartyID):
+		return errors.New("party_id must be 1 to 3 letters or digits")
+	}
+	p.CountryCode, p.PartyID = strings.ToUpper(p.CountryCode), strings.ToUpper(p.PartyID)
+	return nil
+}
+
+// Role is a CredentialsRole.
+type Role struct {
+	Party
+	BusinessDetails BusinessDetails `json:"business_details"`
+}
+
+// BusinessDetails describe a party to people.
+type BusinessDetails struct {
+	Name    string `json:"name"`
+	Website string `json:"website,omitempty"`
+	Logo    *Image `json:"logo,omitempty"`
+}
+
+// Image points to a picture, which Credence never fetches.
+type Image struct {
+	URL       string `json:"url"`
+	Thumbnail string `json:"thumbnail,omitempty"`
+	Category  string `json:"category"`
+	Type      string `json:"type"`
+	Width     Pixels `json:"width,omitzero"`
+	Height    Pixels `json:"height,omitzero"`
+}
+
+// Pixels is a whole number of up to five digits.
+type Pixels int
+
+// UnmarshalJSON takes the digits in quotes too, as a settings file in YAML gives them.
+func (p *Pixels) UnmarshalJSON(value []byte) error {
+	if jsonobj.Absent(value) {
+		return nil
+	}
+	number, err := strconv.Atoi(string(bytes.Trim(value, `"`)))
+	if err != nil || number < 0 || number > 99999 {
+		return auth.Invalid.Errorf("must be a whole number from 0 to 99999")
+	}
+	*p = Pixels(number)
+	return nil
+}
+
+func (b BusinessDetails) check(version string) error {
+	optionalURL := func(member, text string) error {
+		if text == "" {
+			return nil
+		}
+		return CheckURL(member, text)
+	}
+	problems := []error{CheckText("name", b.Name, 100), optionalURL("website", b.Website)}
+	if logo := b.Logo; logo != nil {
+		problems = append(problems, CheckURL("logo/url", logo.URL), optionalURL("logo/thumbnail", logo.Thumbnail),
+			CheckText("logo/type", logo.Type, 4), CheckText("logo/category", logo.Category, 64))
+		if version != V230 && !slices.Contains(imageCategories, logo.Category) {
+			problems = append(problems, fmt.Errorf("logo/category must be one of %s", strings.Join(imageCategories, ", ")))
+		}
+	}
+	for _, err := range problems {
+		if err != nil {
+			return fmt.Errorf("business_details/%w", err)
+		}
+	}
+	return nil
+}
+
+// Credentials is the credentials object of any version.
+type Credentials struct {
+	Token      string `json:"token"`
+	URL        string `json:"url"`
+	HubPartyID string `json:"hub_party_id,omitempty"`
+	Roles      []Role `json:"roles,omitempty"`
+
+	// 2.1.1 has these three in place of the roles.
+	BusinessDetails BusinessDetails `json:"business_details,omitzero"`
+	PartyID         string          `json:"party_id,omitempty"`
+	CountryCode     string          `json:"country_code,omitempty"`
+}
+
+// NewCredentials returns the object in the form of a version. 2.1.1 has room for the first role only.
+func NewCredentials(version, token, url string, roles []Role) Credentials {
+	if version != V211 {
+		return Credentials{Token: token, URL: url, Roles: roles}
+	}
+	first := roles[0]
+	return Credentials{Token: token, URL: url, BusinessDetails: first.BusinessDetails, PartyID: first.PartyID, CountryCode: first.CountryCode}
+}
+
+// ParseCredentials reads a partner's object, and ignores unknown members. The
+// result has Roles in every version; the one of 2.1.1 has no role name.
+func ParseCredentials(version string, document []byte) (Credentials, error) {
+	var c Credentials
+	if err := jsonobj.DecodeKnown(document, &c); err != nil {
+		return Credentials{}, err
+	}
+	if err := CheckToken("token", c.Token); err != nil {
+		return Credentials{}, err
+	}
+	if err := CheckURL("url", c.URL); err != nil {
+		return Credentials{}, err
+	}
+	parsed := Credentials{Token: c.Token, URL: c.URL, Roles: c.Roles}
+	if version == V211 {
+		parsed.Roles = []Role{{Party{CountryCode: c.CountryCode, PartyID: c.PartyID}, c.BusinessDetails}}
+		return parsed, parsed.Roles[0].normalize(version)
+	}
+	if version == V230 && c.HubPartyID != "" {
+		if !hubPattern.MatchString(c.HubPartyID) {
+			return Credentials{}, errors.New("hub_party_id must be a country code and a party id, such as NLHUB")
+		}
+		parsed.HubPartyID = strings.ToUpper(c.HubPartyID)
+	}
+	return parsed, NormalizeRoles(version, parsed.Roles)
+}
+
+// TokenOf returns the token of a credentials object, however wrong the rest of it is, or "".
+func TokenOf(document []byte) string {
+	var c struct {
+		Token string `json:"token"`
+	}
+	if jsonobj.DecodeKnown(document, &c) != nil || CheckToken("token", c.Token) != nil {
+		return ""
+	}
+	return c.Token
+}
+
+// NormalizeRoles checks the member roles, and normalizes each party.
+func NormalizeRoles(version string, roles []Role) error {
+	if len(roles) == 0 || len(roles) > MaxRoles {
+		return fmt.Errorf("roles must have 1 to %d entries", MaxRoles)
+	}
+	seen := map[Party]bool{}
+	for i := range roles {
+		role := &roles[i]
+		err := role.normalize(version)
+		switch {
+		case err != nil:
+			return fmt.Errorf("roles/%d/%w", i, err)
+		case role.Role == "":
+			return fmt.Errorf("roles/%d/role is missing", i)
+		case role.Role == Hub && version == V230:
+			return fmt.Errorf("roles/%d/role is HUB, which OCPI 2.3.0 does not have", i)
+		case seen[role.Party]:
+			return fmt.Errorf("roles has %v twice", role.Party)
+		}
+		seen[role.Party] = true
+	}
+	return nil
+}
+
+func (r *Role) normalize(version string) error {
+	if err := r.Normalize(); err != nil {
+		return err
+	}
+	return r.BusinessDetails.check(version)
+}

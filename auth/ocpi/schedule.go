@@ -1,0 +1,160 @@
+package ocpi
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/store"
+)
+
+const (
+	systemActor = "credence"
+	maxWorkers  = 16
+	maxBackOff  = time.Hour
+	maxPoll     = 5 * time.Second
+	agendaPage  = 1000
+)
+
+var errNotDue = errors.New("nothing is due")
+
+// Run rotates on schedule and finishes interrupted handshakes, until ctx ends.
+// Every replica runs it; a commit decides which of them takes a partner.
+func (s *Service) Run(ctx context.Context) {
+	if s.checkConfigured() != nil {
+		return
+	}
+	var workers errgroup.Group
+	workers.SetLimit(maxWorkers)
+	defer func() { _ = workers.Wait() }() // they return nil
+	ticker := time.NewTicker(min(s.options.RetryInterval/3, maxPoll))
+	defer ticker.Stop()
+	for {
+		due, err := s.due(ctx)
+		if err != nil && ctx.Err() == nil {
+			s.options.Log.Warn("the OCPI partners cannot be read", "error", err)
+		}
+		for _, id := range due {
+			workers.Go(func() error {
+				if err := s.attend(ctx, id); err != nil && ctx.Err() == nil {
+					s.options.Log.Warn("work on an OCPI partner was interrupted", "partner", id, "error", err)
+				}
+				return nil
+			})
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+	}
+}
+
+// due lists the partners that need attention, and counts all by state.
+func (s *Service) due(ctx context.Context) (ids []string, _ error) {
+	counts, now := map[State]int{}, s.now()
+	for after, more := "", true; more; {
+		page, err := s.store.List(ctx, agenda, store.Range{After: after, Limit: agendaPage})
+		if err != nil {
+			return ids, err
+		}
+		for _, entry := range page.Records {
+			a, err := decode[appointment](entry.Value)
+			if err != nil {
+				return ids, err
+			}
+			if a.State == Invited && !now.Before(a.ExpiresAt) {
+				a.State = Expired
+			}
+			counts[a.State]++
+			if reached(s.next(entry.ID, *a), now) {
+				ids = append(ids, entry.ID)
+			}
+			after = entry.ID
+		}
+		more = len(page.Records) == agendaPage
+	}
+	for state := range advice {
+		s.metrics.partners.WithLabelValues(string(state)).Set(float64(counts[state]))
+	}
+	return ids, nil
+}
+
+func reached(moment, now time.Time) bool { return !moment.IsZero() && !now.Before(moment) }
+
+func (s *Service) next(id string, a appointment) time.Time {
+	if !a.Due.IsZero() {
+		return a.Due
+	}
+	return s.nextRotation(id, a)
+}
+
+// nextRotation is early by up to a tenth of the interval, so that partners who were
+// registered together, and the two ends of one connection, rotate at different times.
+// It is computed, not stored, so that a changed setting reaches every partner.
+func (s *Service) nextRotation(id string, a appointment) time.Time {
+	interval := s.options.RotationInterval
+	if interval == 0 || a.RotatedAt.IsZero() {
+		return time.Time{}
+	}
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64([]byte(id), uint64(a.RotatedAt.Unix())))
+	return a.RotatedAt.Add(interval - time.Duration(binary.BigEndian.Uint64(sum[:])%uint64(interval/10+1)))
+}
+
+// backOff doubles with each attempt, and is spread by a quarter either way.
+func backOff(first time.Duration, attempts int) time.Duration {
+	wait := first
+	for ; attempts > 1 && wait < maxBackOff; attempts-- {
+		wait *= 2
+	}
+	wait = min(wait, maxBackOff)
+	return wait*3/4 + jitter(wait/2)
+}
+
+func jitter(most time.Duration) time.Duration {
+	return rand.N(most + 1) //nolint:gosec // spreads retries, and guards nothing
+}
+
+// reserve keeps the other replicas away for as long as a discovery or a DELETE can take.
+func (s *Service) reserve(p *record) {
+	if p.Due = s.now().Add(s.peer.DiscoveryTimeout() + s.peer.Timeout); p.Call.Until.After(p.Due) {
+		p.Due = p.Call.Until
+	}
+}
+
+// attend takes the next step with a partner, if that is still due. A failure of the partner's is on its record.
+func (s *Service) attend(ctx context.Context, id string) error {
+	var owesOffer bool
+	p, err := s.change(ctx, id, func(_ *store.Tx, p *record) error {
+		now := s.now()
+		if !reached(s.next(id, p.appointment()), now) {
+			return errNotDue
+		}
+		owesOffer = p.Offer != nil || p.Stage == Unconfirmed || reached(s.nextRotation(id, p.appointment()), now)
+		if owesOffer || p.Check || p.Stage == Unregistering {
+			s.reserve(p)
+		} else {
+			p.Due = time.Time{}
+		}
+		return nil
+	})
+	switch {
+	case err != nil, p.calling(s.now()):
+	case p.Stage == Unregistering:
+		_, err = s.farewell(ctx, systemActor, p)
+	case owesOffer:
+		_, err = s.offer(ctx, systemActor, p, "")
+	case p.Check:
+		err = s.check(ctx, p)
+	}
+	if errors.Is(err, errNotDue) || asFailure(err) != nil || auth.Conflict.Is(err) || auth.NotFound.Is(err) {
+		return nil
+	}
+	return err
+}
