@@ -50,12 +50,17 @@ func View(document []byte) (Members, error) {
 }
 
 // Decode fills the struct v from a user's object, and refuses unknown members.
-func Decode[T any](document []byte, v *T) error {
+func Decode[T any](document []byte, v *T) error { return decode(document, v, true) }
+
+// DecodeKnown is Decode for a protocol in which unknown members are ignored.
+func DecodeKnown[T any](document []byte, v *T) error { return decode(document, v, false) }
+
+func decode[T any](document []byte, v *T, strict bool) error {
 	compact, err := Compact(document, jsontext.KindBeginObject)
 	if err != nil {
 		return err
 	}
-	if err := json.Unmarshal(compact, v, json.RejectUnknownMembers(true)); err != nil {
+	if err := json.Unmarshal(compact, v, json.RejectUnknownMembers(strict)); err != nil {
 		return explain(err)
 	}
 	return nil
