@@ -2,7 +2,7 @@ GOLANGCI_VERSION := v2.15.0
 GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 
-.PHONY: build run test lint fuzz
+.PHONY: build run test lint fuzz bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/credence ./cmd/credence
@@ -19,6 +19,10 @@ lint: $(GOLANGCI)
 
 fuzz:
 	@.ci/fuzz $(FUZZTIME) $(FUZZFLAGS)
+
+bench:
+	go test -run '^$$' -bench . -benchtime 5x -timeout 1h ./test/bench
+	go test -run '^$$' -bench . -p 1 ./amqpapi/... ./auth/device ./store
 
 $(GOLANGCI):
 	GOBIN="$(CURDIR)/$(@D)" CGO_ENABLED=0 go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

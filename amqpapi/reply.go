@@ -27,6 +27,8 @@ var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 func takeWorkspace() *workspace { return workspaces.Get().(*workspace) }
 
 func (w *workspace) release() {
+	clear(w.requests) // their views would keep a read buffer alive
+	clear(w.lookups.List)
 	w.requests, w.lookups.List = w.requests[:0], w.lookups.List[:0]
 	workspaces.Put(w)
 }

@@ -11,6 +11,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/credence/credence/internal/socket"
 )
 
 // Server accepts AMQP connections.
@@ -62,11 +64,11 @@ func (s *Server) Serve(l net.Listener) error {
 
 	var pause time.Duration
 	for {
-		socket, err := l.Accept()
+		accepted, err := l.Accept()
 		switch {
 		case err == nil:
 			pause = 0
-			s.admit(socket)
+			s.admit(socket.Direct(accepted))
 			continue
 		case s.isStopped():
 			return nil
@@ -93,11 +95,11 @@ func (s *Server) isStopped() bool {
 	}
 }
 
-func (s *Server) admit(socket net.Conn) {
+func (s *Server) admit(accepted net.Conn) {
 	s.mu.Lock()
 	full := len(s.conns) >= s.config.Limits.MaxConnections
 	if !full && !s.isStopped() {
-		c := newConn(s, socket)
+		c := newConn(s, accepted)
 		s.conns[c] = struct{}{}
 		s.goroutines.Go(c.start)
 		s.mu.Unlock()
@@ -108,7 +110,7 @@ func (s *Server) admit(socket net.Conn) {
 		s.lastRefusal = time.Now()
 	}
 	s.mu.Unlock()
-	_ = socket.Close()
+	_ = accepted.Close()
 	if report {
 		s.config.Log.Warn("refusing AMQP connections: the limit is reached", "limit", s.config.Limits.MaxConnections)
 	}

@@ -4,7 +4,9 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"slices"
+	"syscall"
 
 	"github.com/redis/go-redis/v9"
 
@@ -67,18 +69,26 @@ func (f *fetcher) fetch(ctx context.Context, client redis.UniversalClient) error
 	if len(f.wanted) == 0 {
 		return nil
 	}
-	if err := f.send(ctx, client); err != nil {
+	err := f.send(ctx, client)
+	if isHangUp(err) { // Redis may have closed the connection while it was idle
+		f.replies.Reset()
+		err = f.send(ctx, client)
+	}
+	if err != nil {
 		return err
 	}
 	replies, wanted := f.replies.Bytes(), f.wanted
 	for _, size := range f.sizes {
-		var err error
 		if replies, err = deliver(replies, wanted[:size]); err != nil {
 			return err
 		}
 		wanted = wanted[size:]
 	}
 	return nil
+}
+
+func isHangUp(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 }
 
 func (f *fetcher) send(ctx context.Context, client redis.UniversalClient) error {

@@ -63,7 +63,7 @@ func (db *DB) Read(ctx context.Context, reads *backend.Reads) error {
 	for _, member := range l.group {
 		l.fetcher.add(member.reads)
 	}
-	err := l.fetcher.fetch(ctx, db.client)
+	err := l.fetcher.fetch(ctx, db.reader)
 	l.finish(err)
 	return db.outage(err)
 }

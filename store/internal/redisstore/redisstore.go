@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/url"
 	"strings"
 	"sync/atomic"
@@ -23,6 +24,7 @@ import (
 	"github.com/redis/go-redis/v9"
 	"github.com/redis/go-redis/v9/maintnotifications"
 
+	"github.com/credence/credence/internal/socket"
 	"github.com/credence/credence/store/internal/backend"
 	"github.com/credence/credence/store/internal/keys"
 )
@@ -30,6 +32,7 @@ import (
 // DB is the Redis back end.
 type DB struct {
 	client      redis.UniversalClient
+	reader      redis.UniversalClient // the lane's own
 	address     string
 	password    string
 	timeout     time.Duration
@@ -57,6 +60,14 @@ func Open(rawURL string, timeout time.Duration, log *slog.Logger) (*DB, error) {
 	options.OnConnect = db.checkConnection
 	forwardLibraryLog(log)
 	db.client = redis.NewClient(options)
+	// go-redis cannot probe such a socket before each use, which saves a system call. The lane
+	// finds a dead one by reading, and a read may be repeated.
+	reading, dial := *options, redis.NewDialer(options)
+	reading.Dialer = func(ctx context.Context, network, address string) (net.Conn, error) {
+		conn, err := dial(ctx, network, address)
+		return socket.Direct(conn), err
+	}
+	db.reader = redis.NewClient(&reading)
 	return db, nil
 }
 
@@ -143,4 +154,4 @@ func (db *DB) Format(ctx context.Context) ([]byte, error) {
 }
 
 // Close implements backend.Backend.
-func (db *DB) Close() error { return db.client.Close() }
+func (db *DB) Close() error { return errors.Join(db.client.Close(), db.reader.Close()) }

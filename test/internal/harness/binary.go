@@ -16,6 +16,7 @@ package harness
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -99,6 +100,8 @@ type Command struct {
 	Stdin string
 	// Dir is the working directory; an empty one by default.
 	Dir string
+	// Timeout is Patience by default.
+	Timeout time.Duration
 }
 
 // Result is what a finished program left behind.
@@ -131,7 +134,8 @@ func Proton(t testing.TB, script, stdin string, args ...string) Result {
 
 func (c Command) run(t testing.TB, program string) Result {
 	t.Helper()
-	ctx := Context(t)
+	ctx, cancel := context.WithTimeout(t.Context(), cmp.Or(c.Timeout, Patience))
+	defer cancel()
 	command := c.prepare(ctx, t, program)
 	var stdout, stderr bytes.Buffer
 	command.Stdout, command.Stderr = &stdout, &stderr

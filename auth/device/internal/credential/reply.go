@@ -16,7 +16,9 @@ type Request struct {
 
 // Parse reads the body of a get. It does not allocate for a valid one.
 func (r *Request) Parse(body []byte, flat bool) error {
-	*r = Request{}
+	if *r = (Request{}); r.parseUsual(body) {
+		return nil
+	}
 	members, err := jsonobj.View(body)
 	if err != nil {
 		return err
@@ -47,6 +49,37 @@ func (r *Request) Parse(body []byte, flat bool) error {
 	}
 	r.AuthID, err = NeedText("auth-id", r.quotedAuthID)
 	return err
+}
+
+// parseUsual takes, in one pass, the spelling that adapters send: a type and an
+// auth-id of plain ASCII, and nothing else.
+func (r *Request) parseUsual(body []byte) bool {
+	typ, rest := cutPlain(body, `{"type":`)
+	id, rest := cutPlain(rest, `,"auth-id":`)
+	if string(rest) != "}" {
+		return false
+	}
+	r.quotedType, r.Type = typ, typ[1:len(typ)-1]
+	r.quotedAuthID, r.AuthID = id, id[1:len(id)-1]
+	return true
+}
+
+// cutPlain returns the string that follows prefix, and the rest. Both are nil
+// if the string is empty or needs more than a glance.
+func cutPlain(text []byte, prefix string) (quoted, rest []byte) {
+	if len(text) <= len(prefix) || string(text[:len(prefix)]) != prefix || text[len(prefix)] != '"' {
+		return nil, nil
+	}
+	text = text[len(prefix):]
+	for i, c := range text[1:] {
+		if c == '"' && i > 0 {
+			return text[:i+2], text[i+2:]
+		}
+		if c < ' ' || c > '~' || c == '"' || c == '\\' {
+			break
+		}
+	}
+	return nil, nil
 }
 
 // Matches reports whether the request's client context agrees with the
