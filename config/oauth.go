@@ -1,9 +1,35 @@
 package config
 
-// OAuth holds the settings under the key oauth.
-type OAuth struct{}
+import (
+	"errors"
+	"time"
+)
 
-func (c *OAuth) settings() []setting { return nil }
+// OAuth holds the settings under the key oauth.
+type OAuth struct {
+	CodeLifetime, AccessTokenLifetime, SessionLifetime time.Duration
+	// The lifetimes of refresh tokens count from their last use.
+	RefreshTokenLifetime, LongTermTokenLifetime time.Duration
+	RefreshGrace                                time.Duration
+	SigningKeyLifetime                          time.Duration
+}
+
+func (c *OAuth) settings() []setting {
+	return []setting{
+		{"oauth.code_lifetime", "2m", kindScalar, into(&c.CodeLifetime, duration("1s", "10m"))},
+		{"oauth.access_token_lifetime", "1h", kindScalar, into(&c.AccessTokenLifetime, duration("1s", "1d"))},
+		{"oauth.refresh_token_lifetime", "14d", kindScalar, into(&c.RefreshTokenLifetime, duration("1s", "3650d"))},
+		{"oauth.long_term_token_lifetime", "365d", kindScalar, into(&c.LongTermTokenLifetime, duration("1s", "3650d"))},
+		{"oauth.refresh_grace", "10s", kindScalar, into(&c.RefreshGrace, duration("0", "5m"))},
+		{"oauth.session_lifetime", "12h", kindScalar, into(&c.SessionLifetime, duration("1s", "365d"))},
+		{"oauth.signing_key_lifetime", "90d", kindScalar, into(&c.SigningKeyLifetime, duration("1d", "3650d"))},
+	}
+}
 
 // check looks at the settings together, once each is valid alone.
-func (c *OAuth) check() error { return nil }
+func (c *OAuth) check() error {
+	if c.LongTermTokenLifetime < c.RefreshTokenLifetime {
+		return errors.New("oauth.long_term_token_lifetime must not be shorter than oauth.refresh_token_lifetime")
+	}
+	return nil
+}

@@ -44,6 +44,9 @@ type record struct {
 	Account
 	// ID tells an account from an earlier one of the same name.
 	ID string `json:"id"`
+	// Generation counts the changes that end sessions and tokens for good: a
+	// new password, and being disabled.
+	Generation int `json:"generation,omitzero"`
 
 	PasswordHash string `json:"password_hash"`
 }
@@ -140,7 +143,10 @@ func (s *Service) Update(ctx context.Context, who *auth.Caller, name string, doc
 			return err
 		}
 		next, detail := *wanted, wanted.rights()
-		next.ID = old.ID
+		next.ID, next.Generation = old.ID, old.Generation
+		if next.PasswordHash != "" || !next.Enabled {
+			next.Generation++
+		}
 		if next.PasswordHash == "" {
 			next.PasswordHash = old.PasswordHash
 		} else {

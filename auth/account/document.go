@@ -3,21 +3,20 @@ package account
 import (
 	"context"
 	"fmt"
-	"net/mail"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/email"
 	"github.com/credence/credence/auth/internal/jsonobj"
 )
 
 const (
-	maxNameBytes  = 128
-	maxEmailBytes = 254
-	maxListItems  = 1000
-	maxItemBytes  = 256
+	maxNameBytes = 128
+	maxListItems = 1000
+	maxItemBytes = 256
 )
 
 // A name has no colon, which would end it in HTTP Basic, and no slash.
@@ -74,10 +73,8 @@ func (d *document) check() error {
 	if len(d.Name) > maxNameBytes || !namePattern.MatchString(d.Name) {
 		return auth.Invalid.Errorf(`member "name" must be 1 to %d letters, digits or _ . @ + = -, and start with a letter, a digit or _`, maxNameBytes)
 	}
-	if d.Email != "" {
-		if address, err := mail.ParseAddress(d.Email); err != nil || address.Address != d.Email || len(d.Email) > maxEmailBytes {
-			return auth.Invalid.Errorf(`member "email" must be a plain address of at most %d bytes, such as ops@example.com`, maxEmailBytes)
-		}
+	if err := email.Check("email", d.Email); err != nil {
+		return err
 	}
 	for i, role := range d.Roles {
 		if !slices.Contains(knownRoles, role) {

@@ -17,15 +17,21 @@ var errRefused = auth.Unauthenticated.Errorf("wrong account name or password")
 // Login is a successful sign-in.
 type Login struct {
 	Caller auth.Caller
+	// ID is the account's for life, and never another's, even of the same name.
+	ID    string
+	Email string
+	// Generation rises when the account gets a new password or is disabled.
+	Generation int
 
-	id           string
 	passwordHash string
 }
 
 func (r *record) login() *Login {
 	return &Login{
 		Caller:       auth.Caller{Name: r.Name, Roles: r.Roles, Tenants: r.Tenants, Groups: r.Groups},
-		id:           r.ID,
+		ID:           r.ID,
+		Email:        r.Email,
+		Generation:   r.Generation,
 		passwordHash: r.PasswordHash,
 	}
 }
@@ -72,6 +78,20 @@ func (s *Service) SignInVerified(ctx context.Context, name string) (*Login, erro
 	return r.login(), nil
 }
 
+// Queue adds an account to a read of other records, to save a round trip. Once
+// the batch has been read, [Queued] takes the result and returns the account.
+func Queue(batch *store.Batch, name string) int { return batch.Add(accounts, []byte(name)) }
+
+// Queued returns the account that [Queue] asked for, or nil if it is absent or
+// disabled. It proves nothing about who is calling.
+func Queued(batch *store.Batch, slot int) (*Login, error) {
+	r, err := decode(batch.Value(slot))
+	if r == nil || !r.Enabled {
+		return nil, err
+	}
+	return r.login(), nil
+}
+
 // Renew checks long-lived logins against the store, in one round trip. For
 // each it returns the login as it is now, or nil if it has ended: its account
 // is gone, disabled or unreadable, has a new password, or lost a right.
@@ -80,7 +100,7 @@ func (s *Service) Renew(ctx context.Context, logins []*Login) ([]*Login, error) 
 	slots := make(map[string]int)
 	for _, login := range logins {
 		if _, seen := slots[login.Caller.Name]; !seen {
-			slots[login.Caller.Name] = batch.Add(accounts, []byte(login.Caller.Name))
+			slots[login.Caller.Name] = Queue(&batch, login.Caller.Name)
 		}
 	}
 	if err := s.store.Read(ctx, &batch); err != nil {
@@ -88,9 +108,7 @@ func (s *Service) Renew(ctx context.Context, logins []*Login) ([]*Login, error) 
 	}
 	current := make(map[string]*Login, len(slots))
 	for name, slot := range slots {
-		if r, err := decode(batch.Value(slot)); err == nil && r != nil && r.Enabled {
-			current[name] = r.login()
-		}
+		current[name], _ = Queued(&batch, slot) // an unreadable account ends its logins
 	}
 	renewed := make([]*Login, len(logins))
 	for i, old := range logins {
@@ -105,7 +123,7 @@ func (s *Service) Renew(ctx context.Context, logins []*Login) ([]*Login, error) 
 // its rights.
 func (l *Login) continues(old *Login) bool {
 	now, then := &l.Caller, &old.Caller
-	return l.id == old.id && l.passwordHash == old.passwordHash &&
+	return l.ID == old.ID && l.passwordHash == old.passwordHash &&
 		covers(now.Roles, then.Roles, func(role auth.Role) bool { return now.Has(role) }) &&
 		covers(now.Tenants, then.Tenants, now.Owns) &&
 		covers(now.Groups, then.Groups, func(group string) bool { return slices.Contains(now.Groups, group) })

@@ -1,0 +1,153 @@
+package oauth
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/store"
+)
+
+// Access is a live access token.
+type Access struct {
+	// Subject is the account's name, or "client:" and the client's id for a
+	// client's own token. No account's name has a colon.
+	Subject  string
+	ClientID string
+	Scopes   []string
+	// Caller is the account with its present rights, or nil for a client's own
+	// token. To act with those rights, use [Service.Caller].
+	Caller  *auth.Caller
+	Expires time.Time
+
+	handle handle
+	record *accessRecord
+	login  *account.Login
+}
+
+var errToken = auth.Unauthenticated.Errorf("the access token is unknown, has expired or is revoked")
+
+// batches spares the busiest path its buffers.
+var batches = sync.Pool{New: func() any { return new(store.Batch) }}
+
+func takeBatch() *store.Batch {
+	batch, _ := batches.Get().(*store.Batch)
+	batch.Reset()
+	return batch
+}
+
+// Verify returns what an access token stands for, or an [auth.Unauthenticated]
+// error if it is not live. It takes two round trips to the store: one for the
+// token, and one for all that the token depends on. Text that has not the form
+// of a token takes none.
+func (s *Service) Verify(ctx context.Context, token string) (*Access, error) {
+	h, ok := parseHandle(AccessTokenPrefix, token)
+	if !ok {
+		return nil, errToken
+	}
+	batch := takeBatch()
+	defer batches.Put(batch)
+	slot := batch.Add(h.owner.collection(accessTokens), []byte(h.recordID()))
+	if err := s.store.Read(ctx, batch); err != nil {
+		return nil, err
+	}
+	return s.verifyRead(ctx, h, batch, slot)
+}
+
+// verifyRead goes on from a batch that has the token's record, and reuses it.
+func (s *Service) verifyRead(ctx context.Context, h handle, batch *store.Batch, slot int) (*Access, error) {
+	record, err := decode[accessRecord](batch.Value(slot))
+	if err != nil {
+		return nil, err
+	}
+	if record == nil || !record.Digest.matches(h.secret[:]) {
+		return nil, errToken
+	}
+	batch.Reset()
+	for _, ref := range record.Clients {
+		batch.Add(clients, []byte(ref.ID))
+	}
+	for _, id := range record.Parents {
+		batch.Add(h.owner.collection(accessTokens), []byte(id))
+	}
+	needed := len(record.Clients) + len(record.Parents)
+	if record.Grant != "" {
+		batch.Add(h.owner.collection(grants), []byte(record.Grant))
+		needed = account.Queue(batch, record.Account.Name)
+	}
+	if err := s.store.Read(ctx, batch); err != nil {
+		return nil, err
+	}
+	for i := range needed {
+		if value, err := batch.Value(i); value == nil {
+			return nil, orDead(err)
+		}
+	}
+
+	access := &Access{ClientID: record.Clients[0].ID, Expires: record.Expires, handle: h, record: record}
+	for i, ref := range record.Clients {
+		c, err := decode[clientRecord](batch.Value(i))
+		if err != nil || c.ref() != ref || i > 0 && !c.may(flowExchange) {
+			return nil, orDead(err)
+		}
+		if i == 0 {
+			access.Scopes = c.stillAllowed(record.Scopes)
+		}
+	}
+	if record.Grant == "" {
+		access.Subject = record.subject()
+		return access, nil
+	}
+	if access.login, err = account.Queued(batch, needed); access.login == nil || refOf(access.login) != record.Account {
+		return nil, orDead(err)
+	}
+	access.Subject, access.Caller = record.Account.Name, &access.login.Caller
+	return access, nil
+}
+
+// orDead keeps a failed read from passing for a dead token.
+func orDead(err error) error {
+	if err != nil {
+		return err
+	}
+	return errToken
+}
+
+func clientSubject(id string) string { return "client:" + id }
+
+// subject is the claim sub. For an account it is the id, since a name can pass to someone else.
+func (r *accessRecord) subject() string {
+	if r.Grant == "" {
+		return clientSubject(r.Clients[len(r.Clients)-1].ID)
+	}
+	return r.Account.ID
+}
+
+// Caller returns the account of an access token that has the scope. The error
+// is [auth.Unauthenticated] if the token is not live, and [auth.Forbidden] if it
+// lacks the scope or has no account.
+func (s *Service) Caller(ctx context.Context, token, scope string) (*auth.Caller, error) {
+	access, err := s.userAccess(ctx, token, scope)
+	if err != nil {
+		return nil, err
+	}
+	return access.Caller, nil
+}
+
+// userAccess verifies an account's token that has one of the scopes.
+func (s *Service) userAccess(ctx context.Context, token string, scopes ...string) (*Access, error) {
+	access, err := s.Verify(ctx, token)
+	switch {
+	case err != nil:
+		return nil, err
+	case !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(access.Scopes, scope) }):
+		return nil, auth.Forbidden.Errorf("the access token lacks the scope %s", strings.Join(scopes, " or "))
+	case access.login == nil:
+		return nil, auth.Forbidden.Errorf("the access token is a client's own, and has no account")
+	}
+	return access, nil
+}

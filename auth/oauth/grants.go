@@ -1,0 +1,133 @@
+package oauth
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/store"
+)
+
+// Grant is the access that an account has given to a client.
+type Grant struct {
+	ID         string    `json:"id"`
+	ClientID   string    `json:"client_id"`
+	ClientName string    `json:"client_name"`
+	Scopes     []string  `json:"scopes"`
+	AppInfos   string    `json:"app_infos,omitempty"`
+	LongTerm   bool      `json:"long_term"`
+	Created    time.Time `json:"created"`
+	// Renewed is when the client last got a token.
+	Renewed time.Time `json:"renewed"`
+	Expires time.Time `json:"expires"`
+}
+
+// Grants returns a page of an account's live grants, the latest renewed first,
+// and how many there are. They are open to the account itself and to administrators.
+func (s *Service) Grants(ctx context.Context, who *auth.Caller, name string, page auth.Page) ([]Grant, int, error) {
+	login, err := s.grantor(ctx, who, name)
+	if err = cmp.Or(err, page.Check()); err != nil {
+		return nil, 0, err
+	}
+	all, clients, err := s.grantsOf(ctx, login)
+	var list []Grant
+	for _, item := range all {
+		if g, c := item.record, clients[item.record.Client]; !g.Used.IsZero() {
+			list = append(list, Grant{
+				ID: item.key.ID, ClientID: c.ID, ClientName: c.Name, Scopes: c.stillAllowed(g.Scopes), AppInfos: g.AppInfos,
+				LongTerm: g.longTerm(), Created: g.Created, Renewed: g.Used, Expires: item.expires.UTC(),
+			})
+		}
+	}
+	slices.SortStableFunc(list, func(a, b Grant) int { return b.Renewed.Compare(a.Renewed) })
+	rest := list[min(page.Offset, len(list)):]
+	return rest[:min(page.Size, len(rest))], len(list), err
+}
+
+// RevokeGrant ends one grant of an account, with all its tokens.
+func (s *Service) RevokeGrant(ctx context.Context, who *auth.Caller, name, id string) error {
+	login, err := s.grantor(ctx, who, name)
+	if err != nil {
+		return err
+	}
+	o := ownerOf(login.ID)
+	return s.store.Update(ctx, o.partition(), func(tx *store.Tx) error {
+		if value, err := tx.Get(o.key(grants, id)); value == nil {
+			return cmp.Or(err, auth.NotFound.Errorf("no such grant"))
+		}
+		tx.Delete(o.key(grants, id))
+		return nil
+	})
+}
+
+// grantor returns the account whose grants the caller asks for.
+func (s *Service) grantor(ctx context.Context, who *auth.Caller, name string) (*account.Login, error) {
+	if err := who.Need(auth.Admin); err != nil && who.Name != name {
+		return nil, err
+	}
+	login, err := s.lookUp(ctx, name)
+	if login == nil {
+		return nil, cmp.Or(err, auth.NotFound.Errorf("no enabled account has that name"))
+	}
+	return login, nil
+}
+
+// grantsOf returns an account's grants and their clients. It leaves out those
+// that a new password or a deleted client has ended.
+func (s *Service) grantsOf(ctx context.Context, login *account.Login) ([]stored[grantRecord], map[clientRef]*clientRecord, error) {
+	all, err := listAll[grantRecord](ctx, s.store, ownerOf(login.ID).collection(grants))
+	if err != nil {
+		return nil, nil, err
+	}
+	var batch store.Batch
+	slots := map[string]int{}
+	for _, g := range all {
+		if _, queued := slots[g.record.Client.ID]; !queued {
+			slots[g.record.Client.ID] = batch.Add(clients, []byte(g.record.Client.ID))
+		}
+	}
+	if err := s.store.Read(ctx, &batch); err != nil {
+		return nil, nil, err
+	}
+	found := map[clientRef]*clientRecord{}
+	for _, slot := range slots {
+		if c, err := decode[clientRecord](batch.Value(slot)); err != nil {
+			return nil, nil, err
+		} else if c != nil {
+			found[c.ref()] = c
+		}
+	}
+	ended := func(g stored[grantRecord]) bool {
+		return g.record.Account != refOf(login) || found[g.record.Client] == nil
+	}
+	return slices.DeleteFunc(all, ended), found, nil
+}
+
+func (g *grantRecord) longTerm() bool { return g.Refresh != nil && g.Refresh.LongTerm }
+
+// makeRoomForGrant evicts grants of earlier passwords first and long-term ones
+// last, and otherwise those that have lain unused longest.
+func (s *Service) makeRoomForGrant(ctx context.Context, tx *store.Tx, o owner) error {
+	return makeRoom(ctx, s.store, tx, o.collection(grants), func(a, b *grantRecord) int {
+		if a.Account.Generation != b.Account.Generation {
+			return a.Account.Generation - b.Account.Generation
+		}
+		if a.longTerm() == b.longTerm() {
+			return later(a.Used, a.Created).Compare(later(b.Used, b.Created))
+		}
+		if a.longTerm() {
+			return 1
+		}
+		return -1
+	})
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

@@ -1,0 +1,120 @@
+package oauth
+
+import (
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/auth/oauth/internal/redirect"
+	"github.com/credence/credence/store"
+)
+
+// Session is an account that is signed in to a browser.
+type Session struct {
+	Caller *auth.Caller
+
+	handle   handle
+	login    *account.Login
+	signedIn time.Time
+	// fresh says that the password was given in this very request.
+	fresh bool
+}
+
+// Cookie returns the secret that the browser must keep.
+func (s *Session) Cookie() string { return s.handle.format(sessionPrefix) }
+
+// Session returns the session that a cookie stands for, or nil if there is none.
+func (s *Service) Session(ctx context.Context, cookie string) (*Session, error) {
+	h, ok := parseHandle(sessionPrefix, cookie)
+	if !ok {
+		return nil, nil
+	}
+	record, err := decode[sessionRecord](s.store.Get(ctx, h.key(sessions)))
+	if record == nil || !record.Digest.matches(h.secret[:]) {
+		return nil, err
+	}
+	login, err := s.resume(ctx, record.Account)
+	if login == nil {
+		return nil, err
+	}
+	return &Session{Caller: &login.Caller, handle: h, login: login, signedIn: record.SignedIn}, nil
+}
+
+// SignIn checks a password and starts a session, always with a new cookie. The
+// browser's earlier session, which may be nil, goes on if it is of the same
+// account, and is signed out if it is of another.
+func (s *Service) SignIn(ctx context.Context, earlier *Session, name, password string, from netip.Addr) (*Session, error) {
+	login, err := s.accounts.SignIn(ctx, name, password, from)
+	if auth.Unauthenticated.Is(err) {
+		s.signIns.WithLabelValues("refused").Inc()
+	} else {
+		s.signIns.WithLabelValues(outcome(err)).Inc()
+	}
+	if err != nil {
+		return nil, err
+	}
+	h := newHandle(ownerOf(login.ID))
+	if earlier != nil && earlier.login.ID == login.ID {
+		h.id = earlier.handle.id
+	} else if err := s.SignOut(ctx, earlier); err != nil {
+		return nil, err
+	}
+	now := s.now()
+	record := &sessionRecord{Digest: digestOf(h.secret[:]), Account: refOf(login), SignedIn: now, Expires: now.Add(s.options.SessionLifetime)}
+	err = s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
+		oldestFirst := func(a, b *sessionRecord) int { return a.SignedIn.Compare(b.SignedIn) }
+		if err := makeRoom(ctx, s.store, tx, h.owner.collection(sessions), oldestFirst); err != nil {
+			return err
+		}
+		return put(tx, h.key(sessions), record, record.Expires)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &Session{Caller: &login.Caller, handle: h, login: login, signedIn: now, fresh: true}, nil
+}
+
+// SignOut ends a session, which may be nil. In the same commit it revokes the
+// account's grants to pcon_session clients, except those of other browsers that
+// are still signed in.
+func (s *Service) SignOut(ctx context.Context, session *Session) error {
+	if session == nil {
+		return nil
+	}
+	h := session.handle
+	return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
+		// Issuing a code rewrites the session, so this read guards the list below.
+		if err := tx.Load(h.key(sessions)); err != nil {
+			return err
+		}
+		tx.Delete(h.key(sessions))
+		all, clients, err := s.grantsOf(ctx, session.login)
+		if err != nil {
+			return err
+		}
+		for _, g := range all {
+			if !clients[g.record.Client].PconSession {
+				continue
+			}
+			if other, err := tx.Get(h.owner.key(sessions, g.record.Session)); err != nil {
+				return err
+			} else if other == nil {
+				tx.Delete(g.key)
+			}
+		}
+		return nil
+	})
+}
+
+// MayReturnTo reports whether a URL lies on the origin of a registered redirect
+// URI, so that a browser may be sent there after signing out.
+func (s *Service) MayReturnTo(ctx context.Context, url string) (bool, error) {
+	for _, origin := range redirect.Origins(url) {
+		if held, err := s.store.Get(ctx, store.Key{Collection: origins, ID: origin}); held != nil || err != nil {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
