@@ -23,6 +23,7 @@ import (
 	oauthroutes "github.com/credence/credence/httpapi/internal/oauth"
 	ocpiroutes "github.com/credence/credence/httpapi/internal/ocpi"
 	"github.com/credence/credence/httpapi/internal/operator"
+	"github.com/credence/credence/httpapi/internal/page"
 	"github.com/credence/credence/httpapi/internal/registry"
 	"github.com/credence/credence/httpapi/internal/verify"
 	"github.com/credence/credence/httpapi/internal/web"
@@ -65,12 +66,13 @@ type info struct {
 // NewHandler returns the handler of all routes.
 func NewHandler(options Options) http.Handler {
 	router := &web.Router{
-		Mux: http.NewServeMux(), Accounts: options.Accounts, Histories: map[string]web.History{},
+		Mux: http.NewServeMux(), Accounts: options.Accounts, OAuth: options.OAuth, Histories: map[string]web.History{},
 		PublicURL: options.PublicURL, Log: cmp.Or(options.Log, slog.Default()),
 	}
 	registry.Register(router, options.Devices, cmp.Or(options.MaxBodyBytes, 16000))
 	admin.Register(router, options.Devices)
-	oauthroutes.Register(router, options.OAuth)
+	site := page.New(router, options.OAuth)
+	oauthroutes.Register(router, site, options.OAuth)
 	operator.Register(router, options.Stations, cmp.Or(options.PublicURL, options.ListenerURL))
 	ocpiroutes.Register(router, options.OCPI)
 	ishareroutes.Register(router, options.IShare)
@@ -99,5 +101,5 @@ func NewHandler(options Options) http.Handler {
 		}
 		_ = web.Write(w, http.StatusOK, health{"ready"})
 	})
-	return withHeaders(withCORS(options.CORSOrigins, withJSONRefusals(router.Mux)))
+	return withHeaders(withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(router.Mux)))
 }

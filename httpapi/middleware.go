@@ -21,12 +21,16 @@ func withHeaders(next http.Handler) http.Handler {
 
 // withCORS lets pages of the listed origins call, and refuses changes that a
 // page of any other origin asks for: a browser that has once been given Basic
-// credentials would add them by itself.
-func withCORS(origins []string, next http.Handler) http.Handler {
+// credentials would add them by itself. It leaves alone the requests that are exempt.
+func withCORS(origins []string, exempt func(*http.Request) bool, next http.Handler) http.Handler {
 	anyOrigin := slices.Contains(origins, "*")
 	var forgery http.CrossOriginProtection
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h, origin := w.Header(), r.Header.Get("Origin")
+		if (origin != "" || r.Header.Get("Sec-Fetch-Site") != "") && exempt(r) {
+			next.ServeHTTP(w, r)
+			return
+		}
 		if len(origins) > 0 {
 			h.Add("Vary", "Origin")
 		}

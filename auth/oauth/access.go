@@ -145,9 +145,9 @@ func (s *Service) userAccess(ctx context.Context, token string, scopes ...string
 	case err != nil:
 		return nil, err
 	case !slices.ContainsFunc(scopes, func(scope string) bool { return slices.Contains(access.Scopes, scope) }):
-		return nil, auth.Forbidden.Errorf("the access token lacks the scope %s", strings.Join(scopes, " or "))
+		return nil, insufficientScope.errorf("the access token lacks the scope %s", strings.Join(scopes, " or "))
 	case access.login == nil:
-		return nil, auth.Forbidden.Errorf("the access token is a client's own, and has no account")
+		return nil, insufficientScope.errorf("the access token is a client's own, and has no account")
 	}
 	return access, nil
 }

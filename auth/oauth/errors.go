@@ -2,12 +2,11 @@ package oauth
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/credence/credence/auth"
 )
 
-// code is an error code of RFC 6749, RFC 8693 or OpenID Connect.
+// code is an error code of RFC 6749, 6750 or 8693, or of OpenID Connect.
 type code string
 
 const (
@@ -19,6 +18,7 @@ const (
 	unauthorizedClient      code = "unauthorized_client"
 	unsupportedGrantType    code = "unsupported_grant_type"
 	unsupportedResponseType code = "unsupported_response_type"
+	insufficientScope       code = "insufficient_scope"
 	accessDenied            code = "access_denied"
 	loginRequired           code = "login_required"
 	requestNotSupported     code = "request_not_supported"
@@ -42,10 +42,13 @@ func (r *refusal) Unwrap() error { return r.error }
 // 6749 §5.2 allows only printable ASCII without " and \.
 func (c code) errorf(format string, args ...any) *refusal {
 	kind := auth.Invalid
-	if c == invalidClient {
+	switch c {
+	case invalidClient:
 		kind = auth.Unauthenticated
+	case insufficientScope:
+		kind = auth.Forbidden
 	}
-	return &refusal{error: kind.Errorf("%s", fmt.Sprintf(format, args...)), code: c}
+	return &refusal{error: kind.Errorf(format, args...), code: c}
 }
 
 func (r *refusal) revoking() *refusal {

@@ -1,10 +1,35 @@
-// Package oauth serves the routes of its protocol.
+// Package oauth serves OAuth 2 and OpenID Connect: the protocol's endpoints, the
+// pages for people, and the management of clients.
 package oauth
 
 import (
 	rules "github.com/credence/credence/auth/oauth"
+	"github.com/credence/credence/httpapi/internal/page"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
+const (
+	authorizePath  = "/api/oauth2/authorize"
+	tokenPath      = "/api/oauth2/request_token"
+	revokePath     = "/api/oauth2/revoke_token"
+	introspectPath = "/api/oauth2/introspect"
+	userInfoPath   = "/api/oauth2/userinfo"
+	keysPath       = "/api/oauth2/jwks"
+
+	maxBodyBytes = 16 << 10
+)
+
+type routes struct {
+	*web.Router
+	rules *rules.Service
+}
+
 // Register adds the routes.
-func Register(*web.Router, *rules.Service) {}
+func Register(router *web.Router, site *page.Site, service *rules.Service) {
+	r := routes{router, service}
+	r.registerEndpoints()
+	r.registerMetadata()
+	r.registerResources()
+	r.registerPages(site)
+	r.registerManagement()
+}

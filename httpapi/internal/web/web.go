@@ -4,12 +4,8 @@ package web
 
 import (
 	"context"
-	"errors"
-	"io"
 	"log/slog"
-	"mime"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -19,6 +15,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/auth/oauth"
 	"github.com/credence/credence/store"
 )
 
@@ -28,10 +25,13 @@ const defaultPageSize = 30
 type Router struct {
 	Mux       *http.ServeMux
 	Accounts  *account.Service
+	OAuth     *oauth.Service
 	PublicURL string // empty: Location is a path
 	Log       *slog.Logger
 	// Histories are the areas of /v1/history, by name.
 	Histories map[string]History
+
+	ownOrigins map[string]bool // by pattern
 }
 
 // History reads a page of one area's history, and its total.
@@ -73,14 +73,33 @@ func (r *Router) HandleWith(pattern string, signIn func(*Call) error, fail func(
 	})
 }
 
-// SignIn sets Who from the request's credentials.
-func (c *Call) SignIn() error {
+// HandleOwnOrigins registers a route that decides for itself which sites' pages
+// may call it. The setting http.cors.origins does not apply to it.
+func (r *Router) HandleOwnOrigins(pattern string, handler http.HandlerFunc) {
+	if r.ownOrigins == nil {
+		r.ownOrigins = map[string]bool{}
+	}
+	r.ownOrigins[pattern] = true
+	r.Mux.HandleFunc(pattern, handler)
+}
+
+// HasOwnOrigins reports whether a request is for such a route.
+func (r *Router) HasOwnOrigins(request *http.Request) bool {
+	_, pattern := r.Mux.Handler(request)
+	return r.ownOrigins[pattern]
+}
+
+// SignIn sets Who from an account's password, or from its access token with the scope manage.
+func (c *Call) SignIn() (err error) {
+	if token, given := Bearer(c.Request); given {
+		c.Who, err = c.router.OAuth.Caller(c.Context(), token, oauth.ScopeManage)
+		return err
+	}
 	name, password, given := c.BasicAuth()
 	if !given {
-		return auth.Unauthenticated.Errorf("sign in with an account's name and password, by HTTP Basic authentication")
+		return auth.Unauthenticated.Errorf("sign in with an account's name and password, by HTTP Basic authentication, or with a Bearer token")
 	}
-	from, _ := netip.ParseAddrPort(c.RemoteAddr) // all that are not IP count as one
-	login, err := c.router.Accounts.SignIn(c.Context(), name, password, from.Addr())
+	login, err := c.router.Accounts.SignIn(c.Context(), name, password, From(c.Request))
 	if err != nil {
 		// The name stays out of the log: it is where passwords get typed by mistake.
 		c.router.Log.Warn("HTTP sign-in refused", "remote", c.RemoteAddr, "reason", err)
@@ -101,7 +120,11 @@ func (r *Router) Explain(w http.ResponseWriter, request *http.Request, err error
 	kind, text := auth.Explain(err)
 	switch kind {
 	case auth.Unauthenticated:
-		w.Header().Set("WWW-Authenticate", `Basic realm="Credence", charset="UTF-8"`)
+		challenge := `Basic realm="Credence", charset="UTF-8"`
+		if _, given := Bearer(request); given {
+			challenge = BearerChallenge + `, error="invalid_token"`
+		}
+		w.Header().Set("WWW-Authenticate", challenge)
 	case auth.Throttled, auth.Unavailable:
 		w.Header().Set("Retry-After", "6")
 	default:
@@ -180,21 +203,7 @@ func (c *Call) IfMatch() []string {
 
 // OptionalBody returns a JSON body of at most limit bytes, or nil if there is none.
 func (c *Call) OptionalBody(limit int) ([]byte, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(c.w, c.Request.Body, int64(limit)))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, auth.TooLarge.Errorf("the body is longer than %d bytes", limit)
-	}
-	if err != nil {
-		return nil, auth.Invalid.Errorf("the body did not arrive whole")
-	}
-	if len(body) == 0 {
-		return nil, nil
-	}
-	// Hono answers 400 here, not 415.
-	if kind, _, _ := mime.ParseMediaType(c.Header.Get("Content-Type")); kind != "application/json" {
-		return nil, auth.Invalid.Errorf("a body needs the header Content-Type: application/json")
-	}
-	return body, nil
+	return ReadBody(c.w, c.Request, limit, "application/json")
 }
 
 // Body is OptionalBody for a route that needs one.

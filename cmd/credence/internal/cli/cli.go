@@ -95,7 +95,7 @@ func run(action func(*invocation) error) func(*cobra.Command, []string) error {
 func (in *invocation) configure() (err error) {
 	config := client.Config{
 		URL:      cmp.Or(in.text("url"), os.Getenv("CREDENCE_URL"), defaultURL),
-		User:     cmp.Or(in.text("user"), os.Getenv("CREDENCE_USER"), defaultUser),
+		User:     in.user(),
 		Password: os.Getenv("CREDENCE_PASSWORD"),
 		AMQPURL:  in.text("amqp-url"),
 		CAFile:   in.text("ca-file"),
@@ -113,6 +113,11 @@ func (in *invocation) configure() (err error) {
 		in.server, err = client.New(config)
 	}
 	return err
+}
+
+// user returns the account to sign in as.
+func (in *invocation) user() string {
+	return cmp.Or(in.text("user"), os.Getenv("CREDENCE_USER"), defaultUser)
 }
 
 // text returns a flag's value, or "" if the command has no such flag.

@@ -50,6 +50,7 @@ const (
 	textField        fieldKind = iota
 	secretField                // "-" prompts, or reads standard input
 	boolField                  // true by default
+	switchField                // false by default
 	listField                  // repeated, or separated by commas
 	pairsField                 // name=value, merged into an object
 	certificateField           // a file in PEM or DER
@@ -71,8 +72,8 @@ func addFields(command *cobra.Command, fields []field) {
 	flags := command.Flags()
 	for _, f := range fields {
 		switch f.kind {
-		case boolField:
-			flags.Bool(f.flag, true, f.usage)
+		case boolField, switchField:
+			flags.Bool(f.flag, f.kind == boolField, f.usage)
 		case listField:
 			flags.StringSlice(f.flag, nil, f.usage+"; repeatable, or separated by commas")
 		case pairsField:
@@ -121,7 +122,7 @@ func (in *invocation) applyFields(d document, fields []field) error {
 func (in *invocation) applyField(d document, f field) (err error) {
 	value := in.text(f.flag)
 	switch f.kind {
-	case boolField:
+	case boolField, switchField:
 		d[f.member] = jsontext.Value(value)
 		return nil
 	case listField:

@@ -27,6 +27,8 @@ type kind struct {
 	listing    listing
 	// complete, if set, adds to a new record what the flags left out.
 	complete func(*invocation, document) error
+	// created, if set, prints the reply to a create in place of the usual sentence.
+	created func(*invocation, client.Response) error
 
 	exampleID, exampleCreate, exampleUpdate string
 	deleteShort                             string
@@ -173,8 +175,12 @@ func (k *kind) write(in *invocation, request client.Request, d document, outcome
 			return err
 		}
 	}
-	if _, err := in.server.Do(in.Context(), request); err != nil {
+	reply, err := in.server.Do(in.Context(), request)
+	if err != nil {
 		return err
+	}
+	if k.created != nil && request.Method == http.MethodPost {
+		return k.created(in, reply)
 	}
 	return report(in, struct {
 		ID      string `json:"id"`
