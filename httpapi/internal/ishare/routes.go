@@ -1,4 +1,5 @@
-// Package ishare serves the routes of its protocol.
+// Package ishare serves iSHARE's token endpoint and capabilities, and the
+// management of its parties.
 package ishare
 
 import (
@@ -6,5 +7,56 @@ import (
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
+const maxPartyBytes = 128 << 10
+
+type routes struct {
+	router  *web.Router
+	service *rules.Service
+}
+
 // Register adds the routes.
-func Register(*web.Router, *rules.Service) {}
+func Register(router *web.Router, service *rules.Service) {
+	r := routes{router, service}
+	// The specification's text names the first; its examples and most clients use the second.
+	router.Mux.Handle("/oauth2.0/token", r.only("POST", r.token))
+	router.Mux.Handle("/connect/token", r.only("POST", r.token))
+	router.Mux.Handle("/capabilities", r.only("GET", r.capabilities))
+
+	router.Histories["ishare"] = service.History
+	router.Handle("GET /v1/ishare/parties", r.list)
+	router.Handle("GET /v1/ishare/parties/{id}", r.get)
+	router.Handle("PUT /v1/ishare/parties/{id}", r.update)
+	router.Handle("DELETE /v1/ishare/parties/{id}", r.delete)
+}
+
+func (r routes) list(c *web.Call) error {
+	page, err := c.Page()
+	if err != nil {
+		return err
+	}
+	parties, total, err := r.service.ListParties(c.Context(), c.Who, page)
+	if err != nil {
+		return err
+	}
+	return web.OK(c, web.List[rules.Party]{Total: total, Result: parties})
+}
+
+func (r routes) get(c *web.Call) error {
+	party, err := r.service.GetParty(c.Context(), c.Who, c.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return web.OK(c, party)
+}
+
+func (r routes) update(c *web.Call) error {
+	body, err := c.Body(maxPartyBytes)
+	if err != nil {
+		return err
+	}
+	return c.Done(r.service.UpdateParty(c.Context(), c.Who, c.PathValue("id"), body))
+}
+
+func (r routes) delete(c *web.Call) error {
+	return c.Done(r.service.DeleteParty(c.Context(), c.Who, c.PathValue("id")))
+}

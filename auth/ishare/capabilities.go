@@ -1,0 +1,112 @@
+package ishare
+
+import (
+	"context"
+	"slices"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/ishare/internal/jwt"
+)
+
+// Feature is one of the operator's own services, to be advertised.
+type Feature struct {
+	ID, Title, Description, URL string
+	// Restricted shows it only to parties that have a token.
+	Restricted bool
+}
+
+// capabilities has the members of 2.0 and those of 2.1 side by side, since a
+// request does not say which version its sender reads.
+type capabilities struct {
+	PartyID  string    `json:"party_id"`
+	Roles    []role    `json:"ishare_roles"`
+	Versions []version `json:"supported_versions"`
+
+	PublicServices     []listedService `json:"publicServices"`
+	RestrictedServices []listedService `json:"restrictedServices,omitempty"`
+}
+
+type role struct {
+	Role string `json:"role"`
+}
+
+type version struct {
+	Version  string       `json:"version"`
+	Features []featureSet `json:"supported_features"`
+}
+
+type featureSet struct {
+	Public     []listedFeature `json:"public"`
+	Restricted []listedFeature `json:"restricted,omitempty"`
+}
+
+type listedFeature struct {
+	ID            string `json:"id"`
+	Feature       string `json:"feature"`
+	Description   string `json:"description"`
+	URL           string `json:"url"`
+	TokenEndpoint string `json:"token_endpoint,omitempty"`
+}
+
+type listedService struct {
+	Identifier    string `json:"identifier"`
+	Title         string `json:"title"`
+	Description   string `json:"description"`
+	EndpointURL   string `json:"endpointURL"`
+	TokenEndpoint string `json:"tokenEndpoint,omitempty"`
+	Status        string `json:"status"`
+	ServiceType   string `json:"serviceType"`
+	Version       struct {
+		Capability string `json:"capabilityVersion"`
+	} `json:"version"`
+}
+
+// Capabilities returns a signed capabilities_token. For the id of a party that
+// has shown its token, it is addressed to that party and lists the restricted
+// features too. For the empty id it is public.
+func (s *Service) Capabilities(ctx context.Context, caller string) (token string, err error) {
+	if s.unconfigured != nil {
+		return "", s.unconfigured
+	}
+	claims := struct {
+		jwt.Claims
+		Info capabilities `json:"capabilities_info"`
+	}{Info: s.capabilities(caller != "")}
+	// Anybody may ask, and a signature takes milliseconds.
+	if busy := s.signatures.Do(ctx, func() {
+		claims.Claims = s.signer.Claims(caller, s.options.Now())
+		token, err = jwt.Sign(s.signer, claims)
+	}); busy != nil {
+		return "", auth.Unavailable.Errorf("too many replies are waiting to be signed; try again")
+	}
+	return token, err
+}
+
+func (s *Service) capabilities(withRestricted bool) capabilities {
+	tokenURL := s.options.PublicURL + "/connect/token"
+	own := []Feature{
+		{ID: "access-token", Title: "access token", Description: "Exchanges a client assertion for an access token", URL: tokenURL},
+		{ID: "capabilities", Title: "capabilities", Description: "Lists what this party offers", URL: s.options.PublicURL + "/capabilities"},
+	}
+	info := capabilities{PartyID: s.signer.PartyID, Roles: []role{{"ServiceProvider"}}}
+	var set featureSet
+	for i, f := range slices.Concat(own, s.options.Features) {
+		feature := listedFeature{ID: f.ID, Feature: f.Title, Description: f.Description, URL: f.URL}
+		service := listedService{Identifier: f.ID, Title: f.Title, Description: f.Description, EndpointURL: f.URL, Status: "active", ServiceType: "self-defined"}
+		service.Version.Capability = "1.0"
+		if i < len(own) {
+			service.ServiceType = "framework-defined"
+		}
+		if f.URL != tokenURL {
+			feature.TokenEndpoint, service.TokenEndpoint = tokenURL, tokenURL
+		}
+		switch {
+		case !f.Restricted:
+			set.Public, info.PublicServices = append(set.Public, feature), append(info.PublicServices, service)
+		case withRestricted:
+			set.Restricted, info.RestrictedServices = append(set.Restricted, feature), append(info.RestrictedServices, service)
+		}
+	}
+	info.Versions = []version{{Version: "2.0", Features: []featureSet{set}}}
+	return info
+}

@@ -1,0 +1,191 @@
+package ishare
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
+	"sync"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/pack"
+	"github.com/credence/credence/auth/ishare/internal/jwt"
+	"github.com/credence/credence/store"
+)
+
+// TokenPrefix starts every access token, for routers and secret scanners.
+const TokenPrefix = "ishare_"
+
+const (
+	tokenLife = time.Hour
+	// issueTimeout bounds a token request, from its checks to its commit.
+	issueTimeout = 30 * time.Second
+	// margin keeps a record that guards something well past the end of what it
+	// guards: past a request that is under way, and past the clock of another replica.
+	margin = 5 * time.Minute
+
+	tokensPerMinute = 600 // for one party, on one replica
+)
+
+const partition = "ishare"
+
+var (
+	parties    = store.NewCollection(partition, "party")     // id -> Party
+	tokens     = store.NewCollection(partition, "token")     // digest -> client id, ids, their cut-offs
+	assertions = store.NewCollection(partition, "assertion") // digest of iss and jti -> mark
+	// A cut-off is a random value that an id gets when its tokens are ended. A token
+	// is good while each id of its party has none, or the one that it had at the
+	// issue. So one write ends any number of tokens, and unblocking revives none.
+	cutoffs = store.NewCollection(partition, "cutoff")
+)
+
+// Token is the reply to a token request. There is no refresh token.
+type Token struct {
+	AccessToken string `json:"access_token"`
+	TokenType   string `json:"token_type"`
+	ExpiresIn   int    `json:"expires_in"`
+}
+
+func newToken(value string, life time.Duration) Token {
+	return Token{AccessToken: value, TokenType: "Bearer", ExpiresIn: int(life / time.Second)}
+}
+
+func digestKey(c store.Collection, text string) store.Key {
+	digest := sha256.Sum256([]byte(text))
+	return store.Key{Collection: c, ID: string(digest[:])}
+}
+
+// IssueToken checks a request and returns a new token. A failed check is a
+// [*Refusal]. The assertion is spent by the commit that stores the token, so it
+// works once across all replicas, and strangers cause no writes.
+func (s *Service) IssueToken(ctx context.Context, request TokenRequest) (_ Token, err error) {
+	if s.unconfigured != nil {
+		return Token{}, s.unconfigured
+	}
+	defer func() { s.observeRequest(err) }()
+	ctx, cancel := context.WithTimeout(ctx, issueTimeout)
+	defer cancel()
+	p, err := s.authenticate(ctx, request)
+	if err != nil {
+		return Token{}, err
+	}
+	if !s.quota.take(p.clientID, s.options.Now()) {
+		return Token{}, auth.Throttled.Errorf("a party gets %d tokens a minute; use each for its whole hour", tokensPerMinute)
+	}
+	var secret [32]byte
+	_, _ = rand.Read(secret[:]) // never fails
+	value := TokenPrefix + base64.RawURLEncoding.EncodeToString(secret[:])
+	if err := s.store.Update(ctx, partition, func(tx *store.Tx) error { return s.commitToken(tx, p, value) }); err != nil {
+		s.quota.refund(p.clientID) // or whoever has a spent assertion could use up the party's quota
+		return Token{}, err
+	}
+	return newToken(value, tokenLife), nil
+}
+
+func (s *Service) commitToken(tx *store.Tx, p *proof, value string) error {
+	spent := digestKey(assertions, p.clientID+" "+p.assertionID)
+	keys := []store.Key{spent}
+	for _, id := range p.party.IDs {
+		keys = append(keys, partyKey(id), cutoffKey(id))
+	}
+	if err := tx.Load(keys...); err != nil {
+		return err
+	}
+	if mark, err := tx.Get(spent); err != nil {
+		return err
+	} else if mark != nil {
+		return refuseClient("client_assertion: its jti has been used already; sign a new one for each request")
+	}
+	record := pack.NewWriter()
+	record.String(p.clientID)
+	record.Count(len(p.party.IDs))
+	for _, id := range p.party.IDs {
+		entry, err := decodeParty(tx.Get(partyKey(id)))
+		if err != nil {
+			return err
+		}
+		if entry != nil && entry.Blocked {
+			return refuseClient("the party is blocked by this service's operator")
+		}
+		cutoff, err := tx.Get(cutoffKey(id))
+		if err != nil {
+			return err
+		}
+		record.String(cutoffKey(id).ID)
+		record.Bytes(cutoff)
+	}
+	now := s.options.Now()
+	tx.PutUntil(spent, []byte{1}, now.Add(jwt.Life+2*s.options.ClockLeeway+margin))
+	tx.PutUntil(digestKey(tokens, value), record, now.Add(tokenLife))
+	return noteSuccess(tx, p, now)
+}
+
+func (s *Service) endTokens(tx *store.Tx, id string) {
+	tx.PutUntil(cutoffKey(id), []byte(rand.Text()), s.options.Now().Add(tokenLife+margin))
+}
+
+var errToken = auth.Unauthenticated.Errorf("the iSHARE token is unknown, expired or revoked")
+
+// CheckToken returns the id of the party that holds a token. It reads the store
+// each time, so a block holds from the next call, on every replica.
+func (s *Service) CheckToken(ctx context.Context, token string) (string, error) {
+	value, err := s.store.Get(ctx, digestKey(tokens, token))
+	if err != nil {
+		return "", err
+	}
+	if value == nil {
+		return "", errToken
+	}
+	record := pack.NewReader(value)
+	clientID := string(record.Bytes())
+	var batch store.Batch
+	atIssue := make([][]byte, record.Count())
+	for i := range atIssue {
+		batch.Add(cutoffs, record.Bytes())
+		atIssue[i] = record.Bytes()
+	}
+	if err := record.Err(); err != nil {
+		return "", err
+	}
+	if err := s.store.Read(ctx, &batch); err != nil {
+		return "", err
+	}
+	for i := range atIssue {
+		cutoff, err := batch.Value(i)
+		if err != nil {
+			return "", err
+		}
+		if cutoff != nil && string(cutoff) != string(atIssue[i]) {
+			return "", errToken
+		}
+	}
+	return clientID, nil
+}
+
+// quota counts the tokens of the current minute. Only parties in good standing
+// get into it.
+type quota struct {
+	mu     sync.Mutex
+	minute int64
+	issued map[string]int
+}
+
+func (q *quota) take(id string, now time.Time) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if minute := now.Unix() / 60; minute != q.minute || q.issued == nil {
+		q.minute, q.issued = minute, map[string]int{}
+	}
+	if q.issued[id] >= tokensPerMinute {
+		return false
+	}
+	q.issued[id]++
+	return true
+}
+
+func (q *quota) refund(id string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.issued[id] = max(q.issued[id]-1, 0)
+}

@@ -1,0 +1,121 @@
+package ishare
+
+import (
+	"errors"
+	"mime"
+	"net/http"
+	"strings"
+
+	"github.com/credence/credence/auth"
+	rules "github.com/credence/credence/auth/ishare"
+	"github.com/credence/credence/httpapi/internal/web"
+)
+
+// An assertion with a chain of four certificates has about 12 KB.
+const maxFormBytes = 64 << 10
+
+// failure is the error body of RFC 6749, since iSHARE defines none.
+type failure struct {
+	Error       string `json:"error"`
+	Description string `json:"error_description"`
+}
+
+// only serves one method of a protocol route, once iSHARE is configured.
+func (r routes) only(method string, handler func(http.ResponseWriter, *http.Request) error) http.HandlerFunc {
+	return func(w http.ResponseWriter, request *http.Request) {
+		w.Header().Set("Pragma", "no-cache") // iSHARE wants it beside Cache-Control
+		if request.Method != method {
+			w.Header().Set("Allow", method)
+			_ = web.Write(w, http.StatusMethodNotAllowed, failure{"invalid_request", "this route takes " + method}) // strings always encode
+			return
+		}
+		err := r.service.Configured()
+		if err == nil {
+			err = handler(w, request)
+		}
+		if err != nil {
+			r.fail(w, request, err)
+		}
+	}
+}
+
+func (r routes) fail(w http.ResponseWriter, request *http.Request, err error) {
+	kind, text := auth.Explain(err)
+	code := "invalid_request"
+	switch kind {
+	case auth.Unauthenticated:
+		code = "invalid_token"
+		w.Header().Set("WWW-Authenticate", `Bearer error="invalid_token"`)
+	case auth.Throttled, auth.Unavailable:
+		code = "temporarily_unavailable"
+		w.Header().Set("Retry-After", "6")
+	case auth.Internal:
+		code = "server_error"
+	default:
+	}
+	if refusal, ok := errors.AsType[*rules.Refusal](err); ok {
+		code = refusal.Code
+		r.router.Log.Info("iSHARE token refused", "remote", request.RemoteAddr, "reason", text)
+	}
+	// If the texts differ, the caller has not been told the cause.
+	if text != err.Error() && request.Context().Err() == nil {
+		r.router.Log.Error("an HTTP request failed", "route", request.Pattern, "error", err)
+	}
+	_ = web.Write(w, int(kind), failure{code, text}) // strings always encode
+}
+
+func (r routes) token(w http.ResponseWriter, request *http.Request) error {
+	fields, err := readForm(w, request)
+	if err != nil {
+		return err
+	}
+	token, err := r.service.IssueToken(request.Context(), fields)
+	if err != nil {
+		return err
+	}
+	return web.Write(w, http.StatusOK, token)
+}
+
+// readForm takes nothing from the query, which ends up in the logs of proxies.
+func readForm(w http.ResponseWriter, request *http.Request) (fields rules.TokenRequest, _ error) {
+	if kind, _, _ := mime.ParseMediaType(request.Header.Get("Content-Type")); kind != "application/x-www-form-urlencoded" {
+		return fields, auth.Invalid.Errorf("the body needs the header Content-Type: application/x-www-form-urlencoded")
+	}
+	request.Body = http.MaxBytesReader(w, request.Body, maxFormBytes)
+	if err := request.ParseForm(); err != nil {
+		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+			return fields, auth.TooLarge.Errorf("the body is longer than %d bytes", maxFormBytes)
+		}
+		return fields, auth.Invalid.Errorf("the form is malformed, or did not arrive whole")
+	}
+	for name, field := range map[string]*string{
+		"grant_type": &fields.GrantType, "scope": &fields.Scope, "client_id": &fields.ClientID,
+		"client_assertion_type": &fields.AssertionType, "client_assertion": &fields.Assertion,
+	} {
+		if len(request.PostForm[name]) > 1 {
+			return fields, auth.Invalid.Errorf("%s is given more than once", name)
+		}
+		*field = request.PostForm.Get(name)
+	}
+	return fields, nil
+}
+
+func (r routes) capabilities(w http.ResponseWriter, request *http.Request) (err error) {
+	caller := ""
+	if header := request.Header.Get("Authorization"); header != "" {
+		scheme, token, _ := strings.Cut(header, " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			return auth.Invalid.Errorf("Authorization must be Bearer with an iSHARE token, or absent")
+		}
+		if caller, err = r.service.CheckToken(request.Context(), strings.TrimSpace(token)); err != nil {
+			return err
+		}
+	}
+	token, err := r.service.Capabilities(request.Context(), caller)
+	if err != nil {
+		return err
+	}
+	return web.Write(w, http.StatusOK, struct {
+		Token string `json:"capabilities_token"`
+	}{token})
+}
