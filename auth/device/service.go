@@ -18,6 +18,7 @@ import (
 	"github.com/credence/credence/auth/device/internal/registration"
 	"github.com/credence/credence/auth/internal/history"
 	"github.com/credence/credence/auth/internal/slowhash"
+	"github.com/credence/credence/auth/internal/throttle"
 	"github.com/credence/credence/store"
 )
 
@@ -40,6 +41,7 @@ type Service struct {
 	store   *store.Store
 	options Options
 	hashes  *slowhash.Gate
+	guesses *throttle.Attempts
 	wake    chan struct{} // tells Run that there is something to remove
 }
 
@@ -54,7 +56,7 @@ func New(st *store.Store, options Options) *Service {
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	return &Service{store: st, options: options, hashes: slowhash.NewGate(runtime.GOMAXPROCS(0) / 2), wake: make(chan struct{}, 1)}
+	return &Service{store: st, options: options, hashes: slowhash.NewGate(runtime.GOMAXPROCS(0) / 2), guesses: throttle.New(o.Now), wake: make(chan struct{}, 1)}
 }
 
 // Document is a record in the JSON of the management API.

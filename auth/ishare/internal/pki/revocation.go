@@ -14,6 +14,7 @@ import (
 const (
 	maxSources    = 3 // of each kind, for one certificate
 	sourceTimeout = 5 * time.Second
+	checkTimeout  = 15 * time.Second
 	maxAnswers    = 10_000
 	maxCRLs       = 64
 	// statusSkew is how far a CA's clock may be ahead.
@@ -53,6 +54,8 @@ func NewRevocation(client *egress.Client, maxAge time.Duration, now func() time.
 // trusted, since its URLs are fetched. An error other than [ErrRevoked] means
 // that none is known to be revoked, but that the status of some is unknown.
 func (r *Revocation) Check(ctx context.Context, path []*x509.Certificate) error {
+	ctx, cancel := context.WithTimeout(ctx, checkTimeout)
+	defer cancel()
 	var unknown error
 	for i := range len(path) - 1 {
 		revoked, err := r.status(ctx, path[i], path[i+1])
