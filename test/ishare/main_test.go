@@ -102,8 +102,9 @@ func (s space) wantOutcome(t *testing.T, form url.Values, mention string) {
 
 func (s space) wantOutage(t *testing.T, form url.Values, mention, logged string) {
 	t.Helper()
+	earlier := len(s.server.Stderr())
 	wantFailure(t, s.post(t, form), 503, "temporarily_unavailable", mention)
-	harness.Eventually(t, "the log has "+logged, func() bool { return strings.Contains(s.server.Stderr(), logged) })
+	harness.Eventually(t, "the log has "+logged, func() bool { return strings.Contains(s.server.Stderr()[earlier:], logged) })
 }
 
 // TestProtocol runs all that can share a server, on each store.
