@@ -2,13 +2,16 @@ GOLANGCI_VERSION := v2.15.0
 GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 FUZZTIME ?= 30s
 
-.PHONY: build run test lint fuzz bench
+.PHONY: build run try-ishare test lint fuzz bench
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/credence ./cmd/credence
 
 run: build
 	bin/credence serve
+
+try-ishare: build
+	go run ./test/ishare/tryout bin/credence
 
 test:
 	@.ci/test

@@ -122,6 +122,7 @@ func TestBadSettingsStopTheStart(t *testing.T) {
 // TestTryOut runs what `make try-ishare` runs, and then the commands that it suggests.
 func TestTryOut(t *testing.T) {
 	t.Parallel()
+	testenv.Need(t, testenv.Curl)
 	program := filepath.Join(t.TempDir(), "tryout")
 	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", program, "./tryout").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)

@@ -27,6 +27,7 @@ var (
 	Chromium    = requirement("Chromium")
 	Authlib     = requirement("Authlib")
 	HTTPie      = requirement("HTTPie")
+	Curl        = requirement("curl")
 	Nginx       = requirement("nginx")
 	RabbitMQ    = requirement("RabbitMQ")
 	Docker      = requirement("Docker")
