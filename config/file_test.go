@@ -83,8 +83,8 @@ func TestBadFilesAreRefusedWithTheCause(t *testing.T) {
 	for _, c := range []struct{ format, text, want string }{
 		{"yaml", "amqp:\n  lisen: x", `amqp.lisen \(from .*c.yaml\): .*did you mean amqp.listen\?`},
 		{"yaml", "password: hunter2", `did you mean admin.password\?`},
-		{"yaml", "ishare:\n  party_id: x", `ishare.party_id .*unknown setting$`},
-		{"yaml", "ocpi: {}", `ocpi .*unknown setting`},
+		{"yaml", "ldap:\n  base_name: x", `ldap.base_name .*unknown setting$`},
+		{"yaml", "ldap: {}", `ldap .*unknown setting`},
 		{"yaml", "admin:\n  password:hunter2", `admin .*is a section`},
 		{"yaml", "admin: {password:hunter2}", `did you mean admin.password\?`},
 		{"yaml", "admin.password:hunter2", `line 1: .*space after the colon`},
