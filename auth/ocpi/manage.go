@@ -131,7 +131,10 @@ func (s *Service) Rotate(ctx context.Context, who *auth.Caller, id string, how R
 	if err != nil {
 		return Partner{}, err
 	}
-	if p, err = s.rotate(ctx, who, p, how.Version); err == nil {
+	if p, err = s.rotate(ctx, who, p, how.Version); err == nil && !p.registered() {
+		return Partner{}, s.notRegistered(p)
+	}
+	if err == nil {
 		return s.show(p), nil
 	}
 	if asFailure(err) != nil {

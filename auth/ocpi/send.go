@@ -144,6 +144,7 @@ func (s *Service) exchange(ctx context.Context, begun *record, a attempt) (*reco
 	}
 	p, err := s.change(ctx, begun.ID, finish)
 	for try := 1; try < storeTries && auth.Unavailable.Is(err); try++ {
+		s.options.Log.Warn("the outcome of an OCPI handshake waits for the store", "partner", begun.ID, "error", err)
 		s.sleep(storePause)
 		p, err = s.change(ctx, begun.ID, finish)
 	}

@@ -1,0 +1,124 @@
+package ocpi_test
+
+import (
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/credence/credence/test/internal/harness"
+)
+
+// steps are the requests of a registration or a rotation, in order.
+var steps = []string{"versions", "details", "write", "callback to versions", "callback to details", "first use at versions", "first use at details"}
+
+const writeStep = 2
+
+type fault struct {
+	rotation bool
+	step     int
+	atReply  bool
+	// victim is the end to kill, or -1 to cut the connection only. End 0 starts the handshake.
+	victim int
+}
+
+func (f fault) String() string {
+	return fmt.Sprintf("%s/%s/%s/%s", map[bool]string{false: "registration", true: "rotation"}[f.rotation], steps[f.step],
+		map[bool]string{false: "request", true: "reply"}[f.atReply], []string{"cut", "kill the caller", "kill the callee"}[f.victim+1])
+}
+
+func TestFaultAtEachStep(t *testing.T) {
+	t.Parallel()
+	faults := make(chan fault, 100)
+	// A killed caller waits out its own call, so those cases go first.
+	for _, victim := range []int{0, 1, -1} {
+		for step := range steps {
+			for _, rotation := range []bool{false, true} {
+				faults <- fault{rotation, step, false, victim}
+				// A kill at the reply to a GET is one at the next request.
+				if victim < 0 || step == writeStep {
+					faults <- fault{rotation, step, true, victim}
+				}
+			}
+		}
+	}
+	close(faults)
+	var lanes sync.WaitGroup
+	for lane := range 8 {
+		lanes.Go(func() {
+			t.Run(fmt.Sprint("pair ", lane), func(t *testing.T) {
+				stores := [2]harness.Store{harness.Embedded(t), harness.Embedded(t)}
+				if lane < 4 {
+					stores[lane%2] = harness.Redis(t)
+				}
+				p := newPair(t, stores, "ocpi.retry_interval=200ms", "ocpi.timeout=2s")
+				for f := range faults {
+					t.Log(f)
+					// On a busy machine a timeout can end the handshake before the step.
+					harness.Eventually(t, "the fault strikes", func() bool { return p.suffer(f) })
+				}
+			})
+		})
+	}
+	lanes.Wait()
+}
+
+// suffer runs one handshake with the fault, checks the outcome, and reports whether the fault struck.
+func (p *pair) suffer(f fault) bool {
+	t, caller := p.t, p.ends[0]
+	registration := p.invite()
+	path, body := "", registration
+	var old [2]string
+	if f.rotation {
+		p.connect(registration)
+		old, path, body = p.headers(), "/"+caller.id+"/rotate", object{}
+	}
+
+	var count atomic.Int32
+	var striking sync.Mutex
+	armed, struck := true, false
+	strike := func() {
+		striking.Lock()
+		defer striking.Unlock()
+		if struck = armed; struck && f.victim >= 0 {
+			p.ends[f.victim].kill()
+		}
+		// The callee dies before its reply has left; what the caller has sent still arrives.
+		if struck && (f.victim < 0 || f.atReply) {
+			cut()
+		}
+	}
+	p.hook.Store(new(func(*http.Request) func() {
+		if int(count.Add(1)) != f.step+1 {
+			return func() {}
+		}
+		if f.atReply {
+			return strike
+		}
+		strike()
+		return func() {}
+	}))
+	_, _ = caller.TryHTTP(caller.Admin, "POST", partners+path, body) // it may end in any way
+	striking.Lock()
+	armed = false
+	hit := struck
+	striking.Unlock()
+	if hit && f.victim >= 0 {
+		victim := p.ends[f.victim]
+		victim.Restart(t)
+		victim.target.Store(new(victim.HTTPURL))
+	}
+
+	// A registration that failed for certain has left no record, and token A must work for a new one.
+	p.connect(registration)
+	p.ends[1].takes(401, registration["token_a"].(string))
+	harness.Eventually(t, "both directions work", func() bool { return p.answers(p.headers()) == working })
+	if f.rotation && hit && f.step >= writeStep {
+		harness.Eventually(t, "the old tokens have ended", func() bool { return p.answers(p.headers()) == working && p.answers(old) == ended })
+	}
+	for _, e := range p.ends {
+		e.admin("DELETE", "/"+e.id+"?force=true", nil).Want(t, 204)
+	}
+	return hit
+}
