@@ -5,7 +5,7 @@ FUZZTIME ?= 30s
 .PHONY: build run test lint fuzz bench
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/credence ./cmd/credence
+	CGO_ENABLED=0 go build -o bin/credence ./cmd/credence
 
 run: build
 	bin/credence serve
@@ -14,15 +14,15 @@ test:
 	@.ci/test
 
 lint: $(GOLANGCI)
-	go vet ./...
-	$(GOLANGCI) run ./...
+	CGO_ENABLED=0 go vet ./...
+	CGO_ENABLED=0 $(GOLANGCI) run ./...
 
 fuzz:
-	@.ci/fuzz $(FUZZTIME) $(FUZZFLAGS)
+	@.ci/fuzz $(FUZZTIME) ./...
 
 bench:
-	go test -run '^$$' -bench . -benchtime 5x -timeout 1h ./test/bench
-	go test -run '^$$' -bench . -p 1 ./amqpapi/... ./auth/device ./store
+	CGO_ENABLED=0 go test -run '^$$' -bench . -benchtime 5x -timeout 1h ./test/bench
+	CGO_ENABLED=0 go test -run '^$$' -bench . -p 1 ./amqpapi/... ./auth/device ./store
 
 $(GOLANGCI):
 	GOBIN="$(CURDIR)/$(@D)" CGO_ENABLED=0 go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

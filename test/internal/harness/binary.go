@@ -24,7 +24,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -70,11 +69,11 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 
 	binary := filepath.Join(buildDir, "credence")
-	race, cgo := "-race=false", "CGO_ENABLED=0"
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		race, cgo = "-race", "CGO_ENABLED=1"
+	flags, cgo := strings.Fields(os.Getenv("BINARY_FLAGS")), "CGO_ENABLED=0"
+	if slices.Contains(flags, "-race") {
+		cgo = "CGO_ENABLED=1"
 	}
-	command := exec.Command("go", "build", race, "-buildvcs=false", "-o", binary, "./cmd/credence")
+	command := exec.Command("go", slices.Concat([]string{"build"}, flags, []string{"-buildvcs=false", "-o", binary, "./cmd/credence"})...)
 	command.Dir, command.Env = root, append(os.Environ(), cgo)
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building credence: %w\n%s", err, output)
@@ -82,7 +81,7 @@ var build = sync.OnceValues(func() (string, error) {
 	return binary, nil
 })
 
-// Binary returns the path of credence, built once, with the race detector if the tests have it.
+// Binary returns the path of credence, built once, with the flags in $BINARY_FLAGS, such as -race.
 func Binary(t testing.TB) string {
 	t.Helper()
 	binary, err := build()
