@@ -1,0 +1,185 @@
+package oauth_test
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/credence/credence/test/internal/harness"
+	"github.com/credence/credence/test/testenv"
+)
+
+const (
+	connections = 32
+	turn        = time.Second
+)
+
+// BenchmarkRates gives client-credentials grants and introspections a second, beside /healthz and
+// Debian's glewlwyd. In each iteration every target gets a turn, so that a change in the machine's
+// load reaches them all. Run it with -benchtime 5x.
+func BenchmarkRates(b *testing.B) {
+	for _, c := range []struct {
+		name  string
+		store func(testing.TB) harness.Store
+	}{{"redis", func(t testing.TB) harness.Store { return harness.Redis(t) }}, {"embedded", harness.Embedded}} {
+		b.Run(c.name, func(b *testing.B) {
+			secret := rand.Text() + rand.Text()
+			other := startGlewlwyd(b, secret)
+			server := harness.Start(b, c.store(b))
+			server.HTTP(b, server.Admin, "POST", "/v1/clients", members{
+				"client_id": "bench", "client_secret": secret, "required_scopes": list("read"), "intended_flows": list("client_credentials"),
+			}).Want(b, 201)
+
+			health := newTarget(b, server.HTTPURL+"/healthz", "", nil, "alive")
+			grants, introspections := tokenTargets(b, server.HTTPURL+tokenPath, server.HTTPURL+introspectPath, secret)
+			otherGrants, otherIntrospections := tokenTargets(b, other+"/token", other+"/introspect", secret)
+			for b.Loop() {
+				for _, target := range []*target{health, introspections, grants, otherIntrospections, otherGrants} {
+					target.load(b)
+				}
+			}
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(health.rate(), "healthz/s")
+			for name, pair := range map[string][2]*target{"grants": {grants, otherGrants}, "introspections": {introspections, otherIntrospections}} {
+				b.ReportMetric(pair[0].rate(), name+"/s")
+				b.ReportMetric(pair[1].rate(), "glewlwyd-"+name+"/s")
+				b.ReportMetric(pair[0].rate()/pair[1].rate(), name+"/glewlwyd")
+				b.ReportMetric(pair[0].rate()/health.rate(), name+"/healthz")
+			}
+		})
+	}
+}
+
+// target is one request, ready to send, so that the load takes little of the servers' processors.
+type target struct {
+	address string
+	request []byte
+	want    string // in every reply
+
+	replies atomic.Int64
+	elapsed time.Duration
+}
+
+func newTarget(b *testing.B, address, secret string, values url.Values, want string) *target {
+	request, err := http.NewRequest("GET", address, strings.NewReader(values.Encode()))
+	if err != nil {
+		b.Fatal(err)
+	}
+	if values != nil {
+		request.Method = "POST"
+		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
+		request.SetBasicAuth("bench", secret)
+	}
+	var text bytes.Buffer
+	if err := request.Write(&text); err != nil {
+		b.Fatal(err)
+	}
+	return &target{address: request.URL.Host, request: text.Bytes(), want: want}
+}
+
+func tokenTargets(b *testing.B, tokenURL, introspectURL, secret string) (grants, introspections *target) {
+	grants = newTarget(b, tokenURL, secret, form("grant_type", "client_credentials", "scope", "read"), `"access_token"`)
+	var token string
+	if err := grants.call(func(body []byte) bool { token = harness.Decode[reply](b, string(body)).Access; return false }); err != nil {
+		b.Fatal(err)
+	}
+	return grants, newTarget(b, introspectURL, secret, form("token", token, "token_type_hint", "access_token"), `"active":true`)
+}
+
+// call repeats the request on one connection, as long as again says so.
+func (t *target) call(again func(body []byte) bool) error {
+	connection, err := net.Dial("tcp", t.address)
+	if err != nil {
+		return err
+	}
+	defer connection.Close()
+	if err := connection.SetDeadline(time.Now().Add(harness.Patience)); err != nil {
+		return err
+	}
+	for reader := bufio.NewReader(connection); ; {
+		if _, err := connection.Write(t.request); err != nil {
+			return err
+		}
+		response, err := http.ReadResponse(reader, nil)
+		if err != nil {
+			return err
+		}
+		body, err := io.ReadAll(response.Body)
+		_ = response.Body.Close() // it has been read
+		if err != nil || response.StatusCode != 200 || !bytes.Contains(body, []byte(t.want)) {
+			return fmt.Errorf("%s answered %d %s (%w)", t.address, response.StatusCode, body, err)
+		}
+		if !again(body) {
+			return nil
+		}
+	}
+}
+
+func (t *target) load(b *testing.B) {
+	var callers errgroup.Group
+	start := time.Now()
+	for range connections {
+		callers.Go(func() error {
+			return t.call(func([]byte) bool { t.replies.Add(1); return time.Since(start) < turn })
+		})
+	}
+	if err := callers.Wait(); err != nil {
+		b.Fatal(err)
+	}
+	t.elapsed += time.Since(start)
+}
+
+func (t *target) rate() float64 { return float64(t.replies.Load()) / t.elapsed.Seconds() }
+
+// startGlewlwyd returns the URL of a glewlwyd that is set up to be fast: it compares the client's
+// secret unhashed, signs with HS256, logs only errors, and has its SQLite file in memory.
+func startGlewlwyd(b *testing.B, secret string) string {
+	schema, err := os.ReadFile("/usr/share/dbconfig-common/data/glewlwyd/install/sqlite3")
+	if _, missing := exec.LookPath("sqlite3"); err != nil || missing != nil {
+		b.Skip("the comparison cannot run; enable it with: sudo apt-get install glewlwyd sqlite3")
+	}
+	must := func(err error) {
+		if b.Helper(); err != nil {
+			b.Fatal(err)
+		}
+	}
+	dir, err := os.MkdirTemp("/dev/shm", "glewlwyd")
+	must(err)
+	b.Cleanup(func() { must(os.RemoveAll(dir)) })
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(err)
+	address := listener.Addr().(*net.TCPAddr)
+	must(listener.Close())
+	fill := func(name string) string {
+		text, err := os.ReadFile(filepath.Join("testdata", name))
+		must(err)
+		return strings.NewReplacer("$PORT", fmt.Sprint(address.Port), "$DIR", dir, "$SECRET", secret).Replace(string(text))
+	}
+	harness.Command{Args: list("-bail", filepath.Join(dir, "db")), Stdin: string(schema) + fill("glewlwyd.sql")}.RunProgram(b, "sqlite3").Want(b, 0)
+	must(os.WriteFile(filepath.Join(dir, "conf"), []byte(fill("glewlwyd.conf")), 0o600))
+
+	command := exec.Command("glewlwyd", "--config-file="+filepath.Join(dir, "conf"))
+	command.Stdout, command.Stderr = os.Stderr, os.Stderr
+	testenv.EndWithTests(command)
+	must(command.Start())
+	b.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
+	harness.Eventually(b, "glewlwyd listens", func() bool {
+		connection, err := net.Dial("tcp", address.String())
+		return err == nil && connection.Close() == nil
+	})
+	return "http://" + address.String() + "/api/oidc"
+}
