@@ -83,7 +83,7 @@ var tokenCases = map[string]func(world){
 		a.token("grant_type", "client_credentials", "client_id", w.register(nil).id).refused(400, "invalid_request")
 	},
 	"T6 grant_type": func(w world) {
-		a := w.register(members{"intended_flows": list()})
+		a := w.register(members{"intended_flows": []string{}})
 		a.token("scope", "read").refused(400, "invalid_request")
 		a.token("grant_type", "implicit").refused(400, "unsupported_grant_type")
 		for _, flow := range list("authorization_code", "refresh_token", "password", "client_credentials", exchangeFlow) {

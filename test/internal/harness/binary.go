@@ -124,6 +124,12 @@ func (c Command) Run(t testing.TB) Result {
 	return c.run(t, Binary(t))
 }
 
+// RunProgram runs another program than credence, such as somebody else's client.
+func (c Command) RunProgram(t testing.TB, program string) Result {
+	t.Helper()
+	return c.run(t, program)
+}
+
 // Proton runs a Python script, given by its path, under the interpreter that has Qpid Proton.
 func Proton(t testing.TB, script, stdin string, args ...string) Result {
 	t.Helper()
