@@ -24,7 +24,7 @@ fuzz:
 	@.ci/fuzz $(FUZZTIME) ./...
 
 bench:
-	CGO_ENABLED=0 go test -run '^$$' -bench . -benchtime 5x -timeout 1h ./test/bench
+	CGO_ENABLED=0 go test -run '^$$' -bench . -benchtime 5x -timeout 1h -p 1 ./test/bench ./test/verify
 	CGO_ENABLED=0 go test -run '^$$' -bench . -p 1 ./amqpapi/... ./auth/device ./store
 
 $(GOLANGCI):

@@ -51,6 +51,8 @@ type Config struct {
 		// The patterns match whole values. Nil stands for Hono's own.
 		TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
 	}
+	// Verify.Proxies are the networks whose X-Forwarded-For /v1/verify believes.
+	Verify struct{ Proxies []netip.Prefix }
 	// Egress.Allow are the loopback and private networks that others' URLs may reach.
 	Egress          struct{ Allow []netip.Prefix }
 	OAuth           OAuth

@@ -7,6 +7,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -18,6 +19,7 @@ import (
 	"github.com/credence/credence/auth/oauth"
 	"github.com/credence/credence/auth/ocpi"
 	"github.com/credence/credence/auth/station"
+	"github.com/credence/credence/auth/verify"
 	"github.com/credence/credence/httpapi/internal/admin"
 	ishareroutes "github.com/credence/credence/httpapi/internal/ishare"
 	oauthroutes "github.com/credence/credence/httpapi/internal/oauth"
@@ -25,7 +27,7 @@ import (
 	"github.com/credence/credence/httpapi/internal/operator"
 	"github.com/credence/credence/httpapi/internal/page"
 	"github.com/credence/credence/httpapi/internal/registry"
-	"github.com/credence/credence/httpapi/internal/verify"
+	verifyroute "github.com/credence/credence/httpapi/internal/verify"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
@@ -45,6 +47,8 @@ type Options struct {
 	ListenerURL  string   // stands in for an empty PublicURL where a protocol needs whole URLs
 	CORSOrigins  []string // whose pages may call; "*" is any
 	MaxBodyBytes int      // of Hono's routes; 0 means 16000
+	// VerifyProxies are the networks whose X-Forwarded-For /v1/verify believes.
+	VerifyProxies []netip.Prefix
 	// Where the AMQP listener is, for /v1/info.
 	AMQPPort int
 	AMQPTLS  bool
@@ -76,7 +80,6 @@ func NewHandler(options Options) http.Handler {
 	operator.Register(router, options.Stations, cmp.Or(options.PublicURL, options.ListenerURL))
 	ocpiroutes.Register(router, options.OCPI)
 	ishareroutes.Register(router, options.IShare)
-	verify.Register(router, options.OAuth, options.IShare, options.OCPI, options.Devices)
 	metrics := promhttp.HandlerFor(options.Metrics, promhttp.HandlerOpts{})
 	router.Handle("GET /metrics", func(c *web.Call) error {
 		if err := c.Who.Need(auth.Monitor); err != nil {
@@ -101,5 +104,7 @@ func NewHandler(options Options) http.Handler {
 		}
 		_ = web.Write(w, http.StatusOK, health{"ready"})
 	})
-	return withHeaders(withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(router.Mux)))
+	others := withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(router.Mux))
+	verifier := &verify.Service{OAuth: options.OAuth, IShare: options.IShare, OCPI: options.OCPI, Devices: options.Devices}
+	return withHeaders(verifyroute.Before(others, router, verifier, options.VerifyProxies, options.Metrics))
 }

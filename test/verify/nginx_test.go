@@ -1,0 +1,133 @@
+package verify_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/credence/credence/test/internal/harness"
+	"github.com/credence/credence/test/testenv"
+)
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// send makes a request from one of the loopback addresses.
+func send(t *testing.T, from, method, url string, header http.Header) (int, http.Header, string) {
+	t.Helper()
+	request, err := http.NewRequestWithContext(harness.Context(t), method, url, strings.NewReader("payload"))
+	must(t, err)
+	request.Header = header
+	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}
+	response, err := (&http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true}).RoundTrip(request)
+	must(t, err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	must(t, err)
+	return response.StatusCode, response.Header, string(body)
+}
+
+const printedQuery = "kind=oauth,ishare,ocpi,device"
+
+// startNginx runs the configuration of the docs with other ports and that query, and returns its URL.
+func startNginx(t *testing.T, credence, api, query string) string {
+	page, err := os.ReadFile("../../docs/verify.md")
+	must(t, err)
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	must(t, err)
+	defer listener.Close()
+	socket, err := listener.File()
+	must(t, err)
+	defer socket.Close()
+
+	printed := strings.NewReplacer(
+		"127.0.0.1:8080", strings.TrimPrefix(credence, "http://"), "http://127.0.0.1:3000", api, "127.0.0.1:8000", listener.Addr().String(), printedQuery, query,
+	).Replace(string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)[1]))
+	dir, temporary := t.TempDir(), ""
+	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
+		temporary += kind + "_temp_path " + kind + ";"
+	}
+	configuration := "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;" + temporary + printed + "}"
+	must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(configuration), 0o600))
+
+	// It inherits the open socket, so nobody else can take the port, and requests wait until it is up.
+	command := exec.Command("/usr/sbin/nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	var log strings.Builder
+	command.Env, command.ExtraFiles, command.Stderr = []string{"NGINX=3;"}, []*os.File{socket}, &log
+	testenv.EndWithTests(command)
+	must(t, command.Start())
+	t.Cleanup(func() {
+		_, _ = command.Process.Kill(), command.Wait() // It ends by the signal.
+		if t.Failed() {
+			t.Logf("nginx logged:\n%s", &log)
+		}
+	})
+	return "http://" + listener.Addr().String()
+}
+
+// arrival is what the API behind nginx has received.
+type arrival struct {
+	Identity               identity
+	Request, Authorization string
+}
+
+func TestBehindNginx(t *testing.T) {
+	t.Parallel()
+	testenv.Need(t, testenv.Nginx)
+	p := start(t, harness.Embedded(t), "verify.proxies=127.0.0.1")
+	api := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		_ = json.NewEncoder(w).Encode(arrival{identityIn(r.Header), fmt.Sprint(r.Method, " ", r.RequestURI, " ", string(body)), r.Header.Get("Authorization")})
+	}))
+	defer api.Close()
+	proxy, narrow := startNginx(t, p.HTTPURL, api.URL, printedQuery), startNginx(t, p.HTTPURL, api.URL, "scope=write")
+	const honest, guesser = "127.0.0.2", "127.0.0.3"
+	status := func(from, url, authorization string) int {
+		t.Helper()
+		status, _, _ := send(t, from, "GET", url, http.Header{"Authorization": {authorization}, "X-Forwarded-For": {honest}})
+		return status
+	}
+
+	for _, c := range p.callers(t) {
+		header := http.Header{"Authorization": {c.authorization}}
+		for _, name := range []string{"Kind", "Subject", "Client", "Scopes", "Roles", "Tenant"} {
+			header.Set("X-Auth-"+name, "claimed")
+		}
+		code, _, body := send(t, honest, "POST", proxy+"/orders?page=2", header)
+		if want := (arrival{c.identity, "POST /orders?page=2 payload", ""}); code != 200 || harness.Decode[arrival](t, body) != want {
+			t.Errorf("got %d %s, want %+v", code, body, want)
+		}
+		if got := status(honest, narrow, c.authorization); got != map[bool]int{true: 200, false: 403}[c.identity.Kind == "oauth"] {
+			t.Errorf("%s got %d where a scope is needed", c.identity.Kind, got)
+		}
+		c.revoke()
+		if code, h, _ := send(t, honest, "POST", proxy+"/orders", header); code != 401 || !strings.Contains(h.Get("WWW-Authenticate"), "Bearer") {
+			t.Errorf("once revoked, %s got %d and %v", c.identity.Kind, code, h)
+		}
+	}
+
+	tenant := p.NewTenant(t)
+	victim := p.device(t, tenant, "victim")
+	guessUntilThrottled(t, func(password string) int { return status(guesser, proxy, basic("of-victim@"+tenant, password)) })
+	if got := status(honest, proxy, victim.authorization); got != 200 {
+		t.Errorf("guesses from another address got the device a %d", got)
+	}
+
+	p.Stop(t)
+	if got := status(honest, proxy, victim.authorization); got != 503 {
+		t.Errorf("with Credence down, nginx answers %d", got)
+	}
+}
