@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/credence/credence/test/internal/dataspace"
 	"github.com/credence/credence/test/internal/harness"
@@ -100,11 +101,19 @@ func (s space) wantOutcome(t *testing.T, form url.Values, mention string) {
 	}
 }
 
+// wantOutage wants a 503, and its cause in the log. It asks again while the cause
+// is missing, since the server drops lines that repeat too fast.
 func (s space) wantOutage(t *testing.T, form url.Values, mention, logged string) {
 	t.Helper()
 	earlier := len(s.server.Stderr())
-	wantFailure(t, s.post(t, form), 503, "temporarily_unavailable", mention)
-	harness.Eventually(t, "the log has "+logged, func() bool { return strings.Contains(s.server.Stderr()[earlier:], logged) })
+	var asked time.Time
+	harness.Eventually(t, "the log has "+logged, func() bool {
+		if time.Since(asked) > time.Second {
+			wantFailure(t, s.post(t, form), 503, "temporarily_unavailable", mention)
+			asked = time.Now()
+		}
+		return strings.Contains(s.server.Stderr()[earlier:], logged)
+	})
 }
 
 // TestProtocol runs all that can share a server, on each store.

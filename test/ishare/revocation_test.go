@@ -141,6 +141,7 @@ func TestRevocation(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s.wantOutcome(t, request(s.Register(c.party)), c.mention)
 			before := sources.calls.Load()
+			// An unknown status is a failure, and is not kept.
 			if s.wantOutcome(t, request(c.party), c.mention); name != "unknown, then the CRL" && sources.calls.Load() != before {
 				t.Error("the status was fetched again")
 			}

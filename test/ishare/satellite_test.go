@@ -154,7 +154,7 @@ func TestAnswersAreSharedAndKept(t *testing.T) {
 
 	s.Close()
 	s.token(t, p)
-	s.wantOutage(t, request(s.member()), "satellite", "route=parties")
+	wantFailure(t, s.post(t, request(s.member())), 503, "temporarily_unavailable", "satellite")
 
 	metrics := s.server.HTTP(t, s.server.Admin, "GET", "/metrics", nil).Want(t, 200).Body
 	for _, line := range []string{

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -46,36 +47,45 @@ const printedQuery = "kind=oauth,ishare,ocpi,device"
 func startNginx(t *testing.T, credence, api, query string) string {
 	page, err := os.ReadFile("../../docs/verify.md")
 	must(t, err)
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-	must(t, err)
-	defer listener.Close()
-	socket, err := listener.File()
-	must(t, err)
-	defer socket.Close()
-
-	printed := strings.NewReplacer(
-		"127.0.0.1:8080", strings.TrimPrefix(credence, "http://"), "http://127.0.0.1:3000", api, "127.0.0.1:8000", listener.Addr().String(), printedQuery, query,
-	).Replace(string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)[1]))
-	dir, temporary := t.TempDir(), ""
+	printed := string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)[1])
 	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
-		temporary += kind + "_temp_path " + kind + ";"
+		printed += kind + "_temp_path " + kind + ";"
 	}
-	configuration := "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;" + temporary + printed + "}"
-	must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(configuration), 0o600))
+	for range 5 {
+		// Below the ephemeral range, so that no outgoing connection has the port.
+		address := fmt.Sprint("127.0.0.1:", 20000+rand.IntN(10000))
+		ports := strings.NewReplacer("127.0.0.1:8080", strings.TrimPrefix(credence, "http://"), "http://127.0.0.1:3000", api, "127.0.0.1:8000", address, printedQuery, query)
+		if runNginx(t, "daemon off; master_process off; pid nginx.pid; events {} http { access_log off;"+ports.Replace(printed)+"}") {
+			return "http://" + address
+		}
+	}
+	t.Fatal("nginx did not start")
+	return ""
+}
 
-	// It inherits the open socket, so nobody else can take the port, and requests wait until it is up.
+// runNginx reports whether nginx has come to listen, after which it writes its pid.
+func runNginx(t *testing.T, configuration string) (listens bool) {
+	dir := t.TempDir()
+	must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(configuration), 0o600))
 	command := exec.Command("/usr/sbin/nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")
 	var log strings.Builder
-	command.Env, command.ExtraFiles, command.Stderr = []string{"NGINX=3;"}, []*os.File{socket}, &log
+	command.Stderr = &log
 	testenv.EndWithTests(command)
 	must(t, command.Start())
+	exited := make(chan error, 1)
+	go func() { exited <- command.Wait() }()
 	t.Cleanup(func() {
-		_, _ = command.Process.Kill(), command.Wait() // It ends by the signal.
-		if t.Failed() {
-			t.Logf("nginx logged:\n%s", &log)
+		_ = command.Process.Kill() // It may have ended already.
+		if err := <-exited; t.Failed() {
+			t.Logf("nginx ended with %v, and logged:\n%s", err, &log)
 		}
 	})
-	return "http://" + listener.Addr().String()
+	harness.Eventually(t, "nginx listens or ends", func() bool {
+		_, err := os.Stat(filepath.Join(dir, "nginx.pid"))
+		listens = err == nil
+		return listens || len(exited) > 0
+	})
+	return listens
 }
 
 // arrival is what the API behind nginx has received.
