@@ -1,8 +1,11 @@
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI := bin/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 FUZZTIME ?= 30s
+# A tag such as v1.2.0, or else a version that sorts before every tag.
+VERSION ?= $(or $(patsubst v%,%,$(shell git describe --tags --match 'v[0-9]*' 2>/dev/null)),0.0.0+$(shell git log -1 --format=%cd.%h --date=format:%Y%m%d%H%M))
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
 
-.PHONY: build run try-ishare test lint fuzz bench
+.PHONY: build run try-ishare test lint fuzz bench dist
 
 build:
 	CGO_ENABLED=0 go build -o bin/credence ./cmd/credence
@@ -26,6 +29,9 @@ fuzz:
 bench:
 	CGO_ENABLED=0 go test -run '^$$' -bench . -benchtime 5x -timeout 1h -p 1 ./test/bench ./test/verify
 	CGO_ENABLED=0 go test -run '^$$' -bench . -p 1 ./amqpapi/... ./auth/device ./store
+
+dist:
+	@packaging/dist $(VERSION) $(PLATFORMS)
 
 $(GOLANGCI):
 	GOBIN="$(CURDIR)/$(@D)" CGO_ENABLED=0 go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)

@@ -98,6 +98,9 @@ func (s *Service) SetCredentials(ctx context.Context, who *auth.Caller, tenant, 
 		if err := cmp.Or(match.check(formatVersion(d.CredentialsVersion)), e.checkRoom(len(d.Credentials), names)); err != nil {
 			return err
 		}
+		if err := e.Load(e.scope.credentialKeys(d.Credentials)...); err != nil {
+			return err
+		}
 		kept := make(map[string]bool, len(set))
 		for i, c := range set {
 			kept[c.Key()] = true

@@ -120,7 +120,11 @@ func (s *Service) DeleteDevice(ctx context.Context, who *auth.Caller, tenant, id
 		if err != nil {
 			return err
 		}
+		if err := e.Load(scope.credentialKeys(d.Credentials)...); err != nil {
+			return err
+		}
 		for _, name := range d.Credentials {
+			e.unindexExpiry(name)
 			e.Delete(scope.credential(name))
 		}
 		e.Delete(scope.device(id))

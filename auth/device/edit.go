@@ -247,11 +247,14 @@ func (e *edit) replaceCredential(c *credential.Credential) error {
 var errInconsistent = fmt.Errorf("%w: a device and its credentials disagree", store.ErrCorrupt)
 
 func (e *edit) putCredential(action string, c *credential.Credential) {
+	e.unindexExpiry(c.Name)
+	e.indexExpiry(c)
 	e.Put(e.scope.credential(c.Name), c.Encode())
 	e.log(action, c.DeviceID, c.String())
 }
 
 func (e *edit) removeCredential(deviceID string, name credential.Name) {
+	e.unindexExpiry(name)
 	e.Delete(e.scope.credential(name))
 	e.log("credential.remove", deviceID, name.String())
 }

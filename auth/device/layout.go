@@ -28,6 +28,7 @@ type Scope struct {
 	credentials store.Collection // by credential.Name.Key
 	gateways    store.Collection // gateway id, NUL, id of a device that has it in via
 	groups      store.Collection // gateway group -> the ids of its members
+	expiries    store.Collection // end of validity, credential.Name.Key
 }
 
 // NewScope returns the scope of a tenant.
@@ -41,6 +42,7 @@ func NewScope(tenant string) *Scope {
 		credentials: store.NewCollection(partition, "c"),
 		gateways:    store.NewCollection(partition, "v"),
 		groups:      store.NewCollection(partition, "g"),
+		expiries:    store.NewCollection(partition, "e"),
 	}
 }
 

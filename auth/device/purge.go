@@ -116,7 +116,7 @@ func (s *Service) purgeStep(ctx context.Context, scope *Scope) (done bool, err e
 // that was all.
 func (s *Service) removePage(ctx context.Context, tx *store.Tx, scope *Scope) (bool, error) {
 	room := purgePage
-	for _, c := range []store.Collection{scope.credentials, scope.devices, scope.gateways, scope.groups} {
+	for _, c := range []store.Collection{scope.credentials, scope.devices, scope.gateways, scope.groups, scope.expiries} {
 		page, err := s.store.List(ctx, c, store.Range{Limit: room})
 		if err != nil {
 			return false, err

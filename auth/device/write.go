@@ -155,6 +155,9 @@ func (e *edit) remove(selector credential.Selector) error {
 	if d == nil || !slices.ContainsFunc(d.Credentials, selects) || err != nil {
 		return cmp.Or(err, errNoMatch)
 	}
+	if err := e.Load(e.scope.credentialKeys(slices.DeleteFunc(slices.Clone(d.Credentials), func(n credential.Name) bool { return !selects(n) }))...); err != nil {
+		return err
+	}
 	var kept []credential.Name
 	for _, name := range d.Credentials {
 		if selects(name) {

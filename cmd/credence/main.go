@@ -25,11 +25,13 @@ func main() {
 	root := &cobra.Command{
 		Use:           "credence",
 		Short:         "A credentials service for platforms that talk to machines",
+		Example:       "  credence serve\n  credence device create 4711",
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
 	root.AddCommand(serveCommand())
 	root.AddCommand(cli.Commands()...)
+	addAbout(root)
 	if err := root.ExecuteContext(ctx); err != nil {
 		fmt.Fprintln(os.Stderr, "credence:", err)
 		os.Exit(1)

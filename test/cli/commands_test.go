@@ -14,7 +14,7 @@ func TestCommands(t *testing.T) {
 	t.Parallel()
 	subtests(t, start(t, harness.Embedded(t)), map[string]func(shell){
 		"first steps": firstSteps, "tenant": tenantCommands, "device": deviceCommands, "credentials": credentialsCommands,
-		"account": accountCommands, "paging": paging, "control characters": controlCharacters, "sign-in": signIn,
+		"account": accountCommands, "paging": paging, "control characters": controlCharacters, "sign-in": signIn, "explain": explain,
 	})
 }
 

@@ -38,6 +38,7 @@ func Register(router *web.Router, devices *device.Service, maxBodyBytes int) {
 
 	router.Handle("GET /v1/credentials/{tenant}/{device}", r.getCredentials)
 	router.Handle("PUT /v1/credentials/{tenant}/{device}", r.setCredentials)
+	router.Handle("GET /v1/explain/{tenant}", r.explain)
 	router.Handle("POST /v1/import/{tenant}", r.importCredentials)
 }
 
@@ -84,6 +85,17 @@ func (r routes) getDevice(c *web.Call) error {
 func (r routes) getCredentials(c *web.Call) error {
 	found, err := r.devices.Credentials(c.Context(), c.Who, tenantOf(c), deviceOf(c))
 	return show(c, found, err)
+}
+
+func (r routes) explain(c *web.Call) error {
+	query := c.Query()
+	found, err := r.devices.Explain(c.Context(), c.Who, device.Claim{
+		Tenant: tenantOf(c), Type: query.Get("type"), AuthID: query.Get("auth-id"), For: query.Get("for"),
+	})
+	if err != nil {
+		return err
+	}
+	return web.OK(c, found)
 }
 
 func show(c *web.Call, found device.Document, err error) error {

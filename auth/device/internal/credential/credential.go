@@ -109,7 +109,8 @@ func (w Window) NextChange(now int64) int64 {
 	return Never
 }
 
-func (s *Secret) window() Window {
+// Window returns when the secret is valid.
+func (s *Secret) Window() Window {
 	w := Window{math.MinInt64, Never}
 	if start, err := time.Parse(time.RFC3339, s.Members.Text("not-before")); err == nil {
 		w.Start = start.UnixMicro()
@@ -120,7 +121,23 @@ func (s *Secret) window() Window {
 	return w
 }
 
-func (s *Secret) enabled() bool { return string(s.Members.Get("enabled")) != "false" }
+// Enabled reports whether the secret may be used.
+func (s *Secret) Enabled() bool { return string(s.Members.Get("enabled")) != "false" }
+
+// End returns when the last enabled secret runs out. It is Never also for a
+// credential that is of no use anyway.
+func (c *Credential) End() int64 {
+	end := int64(math.MinInt64)
+	for i := range c.Secrets {
+		if s := &c.Secrets[i]; s.Enabled() {
+			end = max(end, s.Window().End)
+		}
+	}
+	if !c.Enabled || end == math.MinInt64 {
+		return Never
+	}
+	return end
+}
 
 // hashFunction returns the function's name as adapters want it. They match
 // names exactly, and try any that they do not know as bcrypt.

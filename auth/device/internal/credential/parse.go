@@ -236,7 +236,7 @@ func (s *Secret) normaliseDates() error {
 		}
 		s.Members.SetText(name, at.Format(time.RFC3339Nano))
 	}
-	if w := s.window(); w.Start > w.End {
+	if w := s.Window(); w.Start > w.End {
 		return auth.Invalid.Errorf(`member "not-before" is later than "not-after"`)
 	}
 	return nil

@@ -31,8 +31,8 @@ func (c *Credential) Encode() []byte {
 		if s.Plain() != "" {
 			panic("credential: a plain password was about to be stored")
 		}
-		w.Bool(s.enabled())
-		window := s.window()
+		w.Bool(s.Enabled())
+		window := s.Window()
 		writeLimit(&w, window.Start, math.MinInt64)
 		writeLimit(&w, window.End, Never)
 		if s.ID == "" {
@@ -151,7 +151,7 @@ func (c *Credential) Same(other *Credential) bool {
 	}
 	for i := range c.Secrets {
 		a, b := &c.Secrets[i], &other.Secrets[i]
-		if a.enabled() != b.enabled() || !sameMembers(c.effect(a), other.effect(b)) {
+		if a.Enabled() != b.Enabled() || !sameMembers(c.effect(a), other.effect(b)) {
 			return false
 		}
 	}

@@ -9,7 +9,7 @@ import (
 
 // A device's record lists the names of its credentials, so these bound both.
 const (
-	maxCredentials = 10_000
+	maxCredentials = 5000
 	maxNameBytes   = 512 << 10
 )
 

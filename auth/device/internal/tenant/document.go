@@ -87,6 +87,9 @@ type tracing struct {
 // Instant comes in as any ISO 8601 date and time, and goes out as RFC 3339 in UTC.
 type Instant struct{ at time.Time }
 
+// Time returns the instant in UTC.
+func (i *Instant) Time() time.Time { return i.at.UTC() }
+
 // UnmarshalText reads a date and time.
 func (i *Instant) UnmarshalText(text []byte) (err error) {
 	if i.at, err = isotime.Parse(string(text)); err != nil {

@@ -93,3 +93,22 @@ func (s *Stored) AppendReply(dst, id []byte, now int64) (_ []byte, until int64, 
 	}
 	return append(dst, '}'), until, r.Err()
 }
+
+// DecodeReply returns what a reply of the Tenant API says.
+func DecodeReply(reply []byte) (*Tenant, error) {
+	t := new(Tenant)
+	return t, json.Unmarshal(reply, t)
+}
+
+// IsEnabled reports whether the tenant's devices may connect.
+func (t *Tenant) IsEnabled() bool { return t.Enabled == nil || *t.Enabled }
+
+// EnabledAdapters returns the types of the listed adapters that are enabled, which none is by default.
+func (t *Tenant) EnabledAdapters() (types []string) {
+	for _, a := range t.Adapters {
+		if a.Enabled != nil && *a.Enabled {
+			types = append(types, a.Type)
+		}
+	}
+	return types
+}

@@ -52,7 +52,10 @@ func credentialsCommand() *cobra.Command {
 	get := verb("get", "Look credentials up over AMQP, as an adapter does", "--auth-id billie", lookupFields, getCredential, "show")
 	remove := verb("remove", "Remove credentials from a device", "--device 4711 --auth-id billie", removeFields, removeCredentials, "delete")
 	list := verb("list", "List a device's credentials, without their secrets", "--device 4711", []field{deviceField}, listCredentials)
+	explain := verb("explain", "Say why a device cannot sign in", "--auth-id billie", lookupFields, explainCredentials)
 
+	explain.Flags().String("for", "", "the `id` of a device for which it speaks as a gateway")
+	require(explain, "auth-id")
 	addFileFlag(add)
 	addFileFlag(update)
 	get.Flags().Bool("flat", false, "ask in the flat dialect, which also gives disabled and expired credentials")
@@ -62,7 +65,7 @@ func credentialsCommand() *cobra.Command {
 	require(remove, "device")
 	remove.MarkFlagsMutuallyExclusive("auth-id", "all")
 
-	command := group("credentials", "Manage and look up devices' credentials", add, get, list, update, remove)
+	command := group("credentials", "Manage and look up devices' credentials", add, get, list, update, remove, explain)
 	addTenantFlag(command)
 	addAMQPFlag(command)
 	return command

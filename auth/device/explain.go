@@ -1,0 +1,216 @@
+package device
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/device/internal/credential"
+	"github.com/credence/credence/auth/device/internal/registration"
+	"github.com/credence/credence/auth/device/internal/tenant"
+	"github.com/credence/credence/auth/internal/jsonobj"
+)
+
+// Claim is what a device presents to an adapter, but for its secret.
+type Claim struct {
+	Tenant, Type, AuthID string
+	// For is the device that it wants to speak for as a gateway, if any.
+	For string
+}
+
+// Step is one of an adapter's checks.
+type Step struct {
+	Name    string `json:"step"`
+	Passed  bool   `json:"passed"`
+	Finding string `json:"finding"`
+}
+
+// Explanation is an adapter's checks, up to the first that fails.
+type Explanation struct {
+	Steps []Step `json:"steps"`
+	// Failed names that step. If it is empty, only the secret itself can be wrong.
+	Failed   string `json:"failed,omitempty"`
+	Tenant   string `json:"tenant-id,omitempty"`
+	DeviceID string `json:"device-id,omitempty"`
+}
+
+func (x *Explanation) note(name string, passed bool, format string, args ...any) {
+	x.Steps = append(x.Steps, Step{name, passed, fmt.Sprintf(format, args...)})
+}
+
+func (x *Explanation) fail(name, format string, args ...any) error {
+	x.note(name, false, format, args...)
+	x.Failed = name
+	return nil
+}
+
+// Explain walks the steps that an adapter takes when a device signs in. It
+// changes nothing, and shows no secret.
+func (s *Service) Explain(ctx context.Context, who *auth.Caller, claim Claim) (Explanation, error) {
+	if err := who.Need(auth.Provisioner); err != nil {
+		return Explanation{}, err
+	}
+	if claim.Tenant == "" || claim.Type == "" || claim.AuthID == "" {
+		return Explanation{}, auth.Invalid.Errorf("a tenant, a type and an auth-id are needed")
+	}
+	w := &walk{Service: s, who: who, claim: claim, now: s.options.Now().UnixMicro()}
+	for _, step := range []func(context.Context) error{w.tenant, w.credentials, w.device, w.gateway} {
+		if err := step(ctx); err != nil || w.Failed != "" {
+			return w.Explanation, err
+		}
+	}
+	return w.Explanation, nil
+}
+
+type walk struct {
+	*Service
+	Explanation
+	who   *auth.Caller
+	claim Claim
+	now   int64
+	scope *Scope
+}
+
+func (w *walk) ask(ctx context.Context, who *auth.Caller, question Lookup) Lookup {
+	l := Lookups{List: []Lookup{question}}
+	w.LookUp(ctx, who, &l)
+	return l.List[0]
+}
+
+func (w *walk) tenant(ctx context.Context) error {
+	q := w.ask(ctx, w.who, Lookup{Question: GetTenant, TenantID: []byte(w.claim.Tenant)})
+	if auth.NotFound.Is(q.Err) {
+		return w.fail("tenant", "No tenant has the id or alias %q.", w.claim.Tenant)
+	} else if q.Err != nil {
+		return q.Err
+	}
+	id := string(q.TenantID)
+	w.Explanation.Tenant, w.scope = id, NewScope(id)
+	t, err := tenant.DecodeReply(q.Answer)
+	switch {
+	case err != nil:
+		return err
+	case !t.IsEnabled():
+		return w.fail("tenant", "The tenant %q is disabled.", id)
+	case w.claim.Type == credential.TypeCertificate && len(t.TrustedCAs) == 0:
+		return w.fail("tenant", "The tenant %q trusts no CA that is valid now.", id)
+	case len(t.Adapters) == 0:
+		w.note("tenant", true, "The tenant %q is enabled.", id)
+	case len(t.EnabledAdapters()) == 0:
+		return w.fail("tenant", `The tenant %q lists "adapters", and none of them is enabled.`, id)
+	default:
+		w.note("tenant", true, "The tenant %q is enabled, but only for the adapters %s.", id, strings.Join(t.EnabledAdapters(), ", "))
+	}
+	return nil
+}
+
+func (w *walk) credentials(ctx context.Context) error {
+	// The standard types are read too, since a wrong type is a common mistake.
+	names := []credential.Name{{Type: w.claim.Type, AuthID: w.claim.AuthID}}
+	for _, typ := range []string{credential.TypePassword, credential.TypePSK, credential.TypeCertificate, credential.TypePublicKey} {
+		names = append(names, credential.Name{Type: typ, AuthID: w.claim.AuthID})
+	}
+	records, err := w.read(ctx, append(w.scope.credentialKeys(names), w.scope.gate())...)
+	if err != nil {
+		return err
+	}
+	first := slices.IndexFunc(records[:len(names)], func(record []byte) bool { return record != nil })
+	switch {
+	case first < 0 || string(records[len(names)]) != gateOpen:
+		return w.fail("credentials", "No credentials have the type %q and the auth-id %q.%s", w.claim.Type, w.claim.AuthID, w.hint())
+	case first > 0:
+		return w.fail("credentials", "The auth-id %q is registered with the type %q, not %q.", w.claim.AuthID, names[first].Type, w.claim.Type)
+	}
+	c, err := credential.Decode(names[0], records[0])
+	if err != nil {
+		return err
+	}
+	if w.DeviceID = c.DeviceID; !c.Enabled {
+		return w.fail("credentials", "The credentials belong to the device %q, and are disabled.", c.DeviceID)
+	}
+	context := ""
+	if !jsonobj.Absent(c.Members.Get("ext")) {
+		context = ` An adapter's client context must agree with their "ext".`
+	}
+	w.note("credentials", true, "The credentials belong to the device %q, and are enabled.%s", c.DeviceID, context)
+
+	usable := false
+	for i := range c.Secrets {
+		valid, finding := describeSecret(&c.Secrets[i], w.now)
+		w.note(fmt.Sprint("secret ", i+1), valid, "%s", finding)
+		usable = usable || valid
+	}
+	if !usable {
+		return w.fail("secrets", "No secret is valid now.")
+	}
+	return nil
+}
+
+func (w *walk) hint() string {
+	if strings.HasSuffix(w.claim.AuthID, "@"+w.claim.Tenant) {
+		return " The auth-id is only the part of the user name before the @."
+	}
+	return ""
+}
+
+func describeSecret(s *credential.Secret, now int64) (valid bool, finding string) {
+	at := func(micros int64) string { return time.UnixMicro(micros).UTC().Format(time.RFC3339) }
+	switch window := s.Window(); {
+	case !s.Enabled():
+		return false, "It is disabled."
+	case now < window.Start:
+		return false, "It is not valid before " + at(window.Start) + "."
+	case now >= window.End:
+		return false, "It expired at " + at(window.End) + "."
+	case window.End != credential.Never:
+		return true, "It is valid until " + at(window.End) + "."
+	}
+	return true, "It is valid, and does not expire."
+}
+
+// registered returns a device, or nil.
+func (w *walk) registered(ctx context.Context, id string) (*registration.Device, error) {
+	record, err := w.store.Get(ctx, w.scope.device(id))
+	if record == nil || err != nil {
+		return nil, err
+	}
+	return registration.Decode(record)
+}
+
+func (w *walk) device(ctx context.Context) error {
+	d, err := w.registered(ctx, w.DeviceID)
+	if d == nil || !d.Enabled {
+		return cmp.Or(err, w.fail("device", "The device %q is disabled.", w.DeviceID))
+	}
+	w.note("device", true, "The device %q is enabled.", w.DeviceID)
+	return nil
+}
+
+func (w *walk) gateway(ctx context.Context) error {
+	id := w.claim.For
+	if id == "" || id == w.DeviceID {
+		return nil
+	}
+	q := w.ask(ctx, asAdapter, Lookup{Question: AssertRegistration, Scope: w.scope, DeviceID: []byte(id), GatewayID: []byte(w.DeviceID)})
+	switch {
+	case q.Err == nil:
+		w.note("gateway", true, "It may speak for the device %q.", id)
+	case q.Provision:
+		w.note("gateway", true, "The device %q is unknown, and this gateway may register it.", id)
+	case auth.Forbidden.Is(q.Err):
+		return w.fail("gateway", `It is neither in the "via" of the device %q nor in one of its "viaGroups".`, id)
+	case !auth.NotFound.Is(q.Err):
+		return q.Err
+	default:
+		d, err := w.registered(ctx, id)
+		if d != nil {
+			return w.fail("gateway", "The device %q, for which it speaks, is disabled.", id)
+		}
+		return cmp.Or(err, w.fail("gateway", "The device %q, for which it speaks, is not registered.", id))
+	}
+	return nil
+}
