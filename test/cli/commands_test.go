@@ -208,11 +208,28 @@ func TestTLSAndAServerThatHasGone(t *testing.T) {
 
 func TestEveryCommandHasAnExample(t *testing.T) {
 	t.Parallel()
-	for _, group := range []string{"import", "history", "tenant", "device", "account", "credentials"} {
-		help := harness.Command{Args: []string{group, "--help"}}.Run(t).Want(t, 0).Stdout
-		wantLines(t, help, "Examples:\n credence "+group+" .*")
-		for _, verb := range regexp.MustCompile(`(?m)^  (\w+) +[A-Z]`).FindAllStringSubmatch(help, -1) {
-			wantLines(t, harness.Command{Args: []string{group, verb[1], "--help"}}.Run(t).Want(t, 0).Stdout, "Examples:\n credence "+group+" "+verb[1]+" .*")
+	var visit func(path ...string)
+	seen := 0
+	visit = func(path ...string) {
+		seen++
+		help := harness.Command{Args: append(slices.Clone(path), "--help")}.Run(t).Want(t, 0).Stdout
+		wantLines(t, help, "Examples:\n( .*\n)* .*"+strings.Join(append([]string{"credence"}, path...), " ")+`\b.*`)
+		_, members, _ := strings.Cut(help, "Available Commands:")
+		members, _, _ = strings.Cut(members, "\n\n")
+		for _, member := range regexp.MustCompile(`(?m)^  (\S+)`).FindAllStringSubmatch(members, -1) {
+			if member[1] != "help" {
+				visit(append(slices.Clone(path), member[1])...)
+			}
 		}
 	}
+	if visit(); seen < 40 {
+		t.Errorf("only %d commands were found", seen)
+	}
+}
+
+func TestVersionAndCompletion(t *testing.T) {
+	t.Parallel()
+	run := func(args ...string) string { return harness.Command{Args: args}.Run(t).Want(t, 0).Stdout }
+	wantLines(t, run("version"), `credence \S+ go1\S+ \w+/\w+`)
+	wantLines(t, run("__complete", "credentials", "ex"), "explain\t.*")
 }

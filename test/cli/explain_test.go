@@ -40,5 +40,5 @@ func explain(s shell) {
 	}
 
 	s.ok("account create stranger --password a-long-password --roles provisioner --tenants other")
-	s.fails("403", "credentials explain "+ask+" --user stranger --user-password-file "+writeFile(s.T, "a-long-password"))
+	s.fails("403", "credentials explain "+ask+" --user stranger --user-password-file", writeFile(s.T, "a-long-password"))
 }
