@@ -62,7 +62,9 @@ func New(settings Settings, log *slog.Logger) *Provider {
 }
 
 // IsJWT reports whether token has the form of a signed JWT, which Credence's own access tokens have not.
-func IsJWT(token string) bool { return strings.HasPrefix(token, "ey") && strings.Count(token, ".") == 2 }
+func IsJWT(token string) bool {
+	return strings.HasPrefix(token, "ey") && strings.Count(token, ".") == 2
+}
 
 // Caller verifies a token. Its holder is at most an operator, whatever roles it names.
 func (p *Provider) Caller(ctx context.Context, token string) (*auth.Caller, error) {
