@@ -31,14 +31,14 @@ type batch struct {
 	end    error    // io.EOF or a read error, in the last batch
 }
 
-func (b *batch) hasRoomFor(row *importRow) bool {
+func (b *batch) hasRoomFor(row *importRow, maxRows int) bool {
 	const brackets = 2
-	return len(b.rows) < client.MaxImportRows && b.passwords+row.PlainPasswords <= client.MaxImportPasswords &&
+	return len(b.rows) < maxRows && b.passwords+row.PlainPasswords <= client.MaxImportPasswords &&
 		b.bytes+len(row.Object)+brackets <= client.MaxImportBytes
 }
 
 // readBatches sends the file's rows to batches until one has its end set, or ctx ends.
-func readBatches(ctx context.Context, source io.Reader, options importfile.Options, batches chan<- batch) {
+func readBatches(ctx context.Context, source io.Reader, kind rowKind, encoding string, batches chan<- batch) {
 	var next batch
 	send := func() bool {
 		select {
@@ -49,11 +49,11 @@ func readBatches(ctx context.Context, source io.Reader, options importfile.Optio
 			return false
 		}
 	}
-	reader, err := importfile.NewReader(source, importfile.Credentials, options)
+	reader, err := importfile.NewReader(source, kind.schema, importfile.Options{Encoding: encoding, Custom: kind.custom})
 	for err == nil {
 		var row importRow
-		if row, err = readRow(reader); err == nil {
-			if !next.hasRoomFor(&row) && !send() {
+		if row, err = kind.readRow(reader); err == nil {
+			if !next.hasRoomFor(&row, kind.maxRows) && !send() {
 				return
 			}
 			next.rows = append(next.rows, row)
@@ -68,14 +68,14 @@ func readBatches(ctx context.Context, source io.Reader, options importfile.Optio
 	send()
 }
 
-func readRow(reader *importfile.Reader) (importRow, error) {
+func (k *rowKind) readRow(reader *importfile.Reader) (importRow, error) {
 	read, err := reader.Next()
 	if err != nil {
 		return importRow{}, err
 	}
 	row := importRow{Position: read.Position}
 	if read.Err == nil {
-		row.Credential, read.Err = importfile.ParseCredential(read.Object)
+		row.Credential, read.Err = k.parse(reader, read.Object)
 	}
 	if row.PlainPasswords > client.MaxImportPasswords {
 		row.Credential, read.Err = importfile.Credential{}, fmt.Errorf("the row has more than %d plain passwords", client.MaxImportPasswords)

@@ -16,6 +16,7 @@ import (
 // It compares rows as JSON, where the server compares their meaning: one credential in two dialects counts as two that differ.
 type rehearsal struct {
 	replace     bool
+	differs     string               // see rowKind
 	credentials map[digest]rehearsed // by type and auth-id
 	devices     map[string]struct{}  // that would have been registered
 }
@@ -27,8 +28,8 @@ type rehearsed struct {
 	content  digest
 }
 
-func newRehearsal(replace bool) *rehearsal {
-	return &rehearsal{replace: replace, credentials: make(map[digest]rehearsed), devices: make(map[string]struct{})}
+func newRehearsal(replace bool, differs string) *rehearsal {
+	return &rehearsal{replace: replace, differs: differs, credentials: make(map[digest]rehearsed), devices: make(map[string]struct{})}
 }
 
 func digestOf(text []byte) digest {
@@ -64,7 +65,7 @@ func (r *rehearsal) run(rows []importRow, send func([]importRow) error) error {
 		case earlier.deviceID != row.DeviceID:
 			row.fail(fmt.Sprintf("the device %q has credentials of that type and auth-id", earlier.deviceID))
 		case earlier.content != about.content && !r.replace:
-			row.fail("the device has other credentials of that type and auth-id; import with replace to overwrite them")
+			row.fail(r.differs)
 		}
 	}
 	if err := send(rows); err != nil {

@@ -31,12 +31,44 @@ Rows that are stored already stay as they are, so an import can safely be run ag
 	}
 	flags := command.Flags()
 	flags.String("tenant", "", "the tenant's `id` (required)")
-	flags.Bool("dry-run", false, "report what would happen, and store nothing")
-	flags.Bool("replace", false, "overwrite a device's stored credentials where a row differs from them")
-	flags.String("encoding", "", "the file's `encoding`, such as windows-1251 or shift_jis (default: detect Unicode and Windows-1252)")
+	addImportFlags(command, "overwrite a device's stored credentials where a row differs from them")
 	flags.StringArray("custom", nil, "keep this `name` as a custom member although it resembles a known one; repeatable")
 	require(command, "tenant")
 	return command
+}
+
+func addImportFlags(command *cobra.Command, replaceUsage string) {
+	flags := command.Flags()
+	flags.Bool("dry-run", false, "report what would happen, and store nothing")
+	flags.Bool("replace", false, replaceUsage)
+	flags.String("encoding", "", "the file's `encoding`, such as windows-1251 or shift_jis (default: detect Unicode and Windows-1252)")
+}
+
+// rowKind is what the imports of credentials and of stations differ in.
+type rowKind struct {
+	schema  importfile.Schema
+	custom  []string // see importfile.Options
+	maxRows int      // of a request
+	// parse makes a row ready to send. Rows of one type and auth-id are about the same record.
+	parse func(reader *importfile.Reader, object []byte) (importfile.Credential, error)
+	store func(ctx context.Context, rows [][]byte, options client.ImportOptions) ([]client.Imported, error)
+	// differs is why a row fails that contradicts an earlier one.
+	differs       string
+	countsDevices bool
+}
+
+func importCredentials(in *invocation) error {
+	custom, _ := in.Flags().GetStringArray("custom")
+	return in.importFile(rowKind{
+		schema: importfile.Credentials, custom: custom, maxRows: client.MaxImportRows, countsDevices: true,
+		parse: func(_ *importfile.Reader, object []byte) (importfile.Credential, error) {
+			return importfile.ParseCredential(object)
+		},
+		store: func(ctx context.Context, rows [][]byte, options client.ImportOptions) ([]client.Imported, error) {
+			return in.server.Import(ctx, in.text("tenant"), rows, options)
+		},
+		differs: "the device has other credentials of that type and auth-id; import with replace to overwrite them",
+	})
 }
 
 // summary counts the rows that have been answered.
@@ -46,14 +78,16 @@ type summary struct {
 	Unchanged      int  `json:"unchanged"`
 	Replaced       int  `json:"replaced"`
 	Failed         int  `json:"failed"`
-	DevicesCreated int  `json:"devices-created"`
+	DevicesCreated *int `json:"devices-created,omitzero"` // nil where rows have no devices
 	DryRun         bool `json:"dry-run"`
 	Complete       bool `json:"complete"` // the file was read to its end
 }
 
 func (s summary) String() string {
-	text := fmt.Sprintf("rows: %d (%d created, %d unchanged, %d replaced, %d failed); new devices: %d",
-		s.Rows, s.Created, s.Unchanged, s.Replaced, s.Failed, s.DevicesCreated)
+	text := fmt.Sprintf("rows: %d (%d created, %d unchanged, %d replaced, %d failed)", s.Rows, s.Created, s.Unchanged, s.Replaced, s.Failed)
+	if s.DevicesCreated != nil {
+		text += fmt.Sprintf("; new devices: %d", *s.DevicesCreated)
+	}
 	if s.DryRun {
 		return "dry run, nothing stored; " + text
 	}
@@ -63,6 +97,7 @@ func (s summary) String() string {
 // importer sends batches one at a time, in the order of the file.
 type importer struct {
 	*invocation
+	kind      rowKind
 	options   client.ImportOptions
 	rehearsal *rehearsal // nil unless it is a dry run
 	bar       *progressbar.ProgressBar
@@ -72,18 +107,21 @@ type importer struct {
 	notes   []string
 }
 
-func importCredentials(in *invocation) error {
+func (in *invocation) importFile(kind rowKind) error {
 	file, err := in.open(in.args[0])
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	job := &importer{invocation: in, options: client.ImportOptions{DryRun: in.isSet("dry-run"), Replace: in.isSet("replace")}}
+	job := &importer{invocation: in, kind: kind, options: client.ImportOptions{DryRun: in.isSet("dry-run"), Replace: in.isSet("replace")}}
 	if job.summary.DryRun = job.options.DryRun; job.options.DryRun {
-		job.rehearsal = newRehearsal(job.options.Replace)
+		job.rehearsal = newRehearsal(job.options.Replace, kind.differs)
+	}
+	if kind.countsDevices {
+		job.summary.DevicesCreated = new(int)
 	}
 	// An empty batch finds a wrong password or tenant before any secret is sent.
-	if _, err := in.server.Import(in.Context(), in.text("tenant"), nil, client.ImportOptions{DryRun: true}); err != nil {
+	if _, err := kind.store(in.Context(), nil, client.ImportOptions{DryRun: true}); err != nil {
 		return err
 	}
 	job.bar = newProgressBar(in.ErrOrStderr(), file)
@@ -111,10 +149,9 @@ func newProgressBar(out io.Writer, source io.Reader) *progressbar.ProgressBar {
 func (job *importer) importAll(source io.Reader) error {
 	ctx, cancel := context.WithCancel(job.Context())
 	defer cancel()
-	custom, _ := job.Flags().GetStringArray("custom")
 	batches := make(chan batch)
 	// Nothing waits for this goroutine, because a read of standard input cannot be cancelled.
-	go readBatches(ctx, source, importfile.Options{Encoding: job.text("encoding"), Custom: custom}, batches)
+	go readBatches(ctx, source, job.kind, job.text("encoding"), batches)
 	for {
 		select {
 		case <-ctx.Done():
@@ -165,7 +202,7 @@ func (job *importer) send(rows []importRow) error {
 	if len(sent) == 0 {
 		return nil
 	}
-	results, err := job.server.Import(job.Context(), job.text("tenant"), objects, job.options)
+	results, err := job.kind.store(job.Context(), objects, job.options)
 	for index, result := range results {
 		sent[index].Imported = result
 	}
@@ -175,8 +212,8 @@ func (job *importer) send(rows []importRow) error {
 func (job *importer) count(row *importRow) {
 	job.summary.Rows++
 	job.last = row.Position
-	if row.DeviceCreated {
-		job.summary.DevicesCreated++
+	if row.DeviceCreated && job.kind.countsDevices {
+		*job.summary.DevicesCreated++
 	}
 	switch row.Outcome {
 	case client.Created:

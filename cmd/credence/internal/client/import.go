@@ -13,8 +13,10 @@ import (
 
 // The limits of one call of Import.
 const (
-	MaxImportRows  = 1000
-	MaxImportBytes = 4 << 20
+	MaxImportRows = 1000
+	// MaxImportStations takes its place in ImportStations.
+	MaxImportStations = 250
+	MaxImportBytes    = 4 << 20
 	// MaxImportPasswords counts plain passwords, each of which costs the server a slow hash.
 	MaxImportPasswords = 16
 )
@@ -49,12 +51,18 @@ type Imported struct {
 // Import stores the rows, which are JSON objects, in one commit, and returns a result for each.
 // It tries again for half a minute while the answer is 503, which is safe because a stored row is left unchanged.
 func (c *Client) Import(ctx context.Context, tenant string, rows [][]byte, options ImportOptions) ([]Imported, error) {
-	request := Request{
-		Method: http.MethodPost,
-		Path:   []string{"import", tenant},
-		Query:  url.Values{"dryRun": {strconv.FormatBool(options.DryRun)}, "replace": {strconv.FormatBool(options.Replace)}},
-		Body:   slices.Concat([]byte("["), bytes.Join(rows, []byte(",")), []byte("]")),
-	}
+	return c.importRows(ctx, Request{Path: []string{"import", tenant}}, rows, options)
+}
+
+// ImportStations is Import for ITS stations.
+func (c *Client) ImportStations(ctx context.Context, rows [][]byte, options ImportOptions) ([]Imported, error) {
+	return c.importRows(ctx, Request{Path: []string{"its", "import"}, XSRF: true}, rows, options)
+}
+
+func (c *Client) importRows(ctx context.Context, request Request, rows [][]byte, options ImportOptions) ([]Imported, error) {
+	request.Method = http.MethodPost
+	request.Query = url.Values{"dryRun": {strconv.FormatBool(options.DryRun)}, "replace": {strconv.FormatBool(options.Replace)}}
+	request.Body = slices.Concat([]byte("["), bytes.Join(rows, []byte(",")), []byte("]"))
 	for attempt := 0; ; attempt++ {
 		reply, err := call[struct {
 			Results []Imported `json:"results"`

@@ -87,6 +87,9 @@ func (h header) columns(in *input, names vocabulary) ([]Column, error) {
 		}
 		columns[index] = column
 	}
+	if names.Closed {
+		return columns, names.checkKnown(columns)
+	}
 	var problems []string
 	for _, column := range columns {
 		meant := names.resembled(column.Name)
@@ -103,6 +106,25 @@ func (h header) columns(in *input, names vocabulary) ([]Column, error) {
 		return nil, errors.New(strings.Join(problems, ". And "))
 	}
 	return columns, nil
+}
+
+// checkKnown refuses the columns that a closed schema has no place for.
+func (v vocabulary) checkKnown(columns []Column) error {
+	var problems []string
+	for _, column := range columns {
+		if column.Name == "" || v.column(column.Name) != nil || slices.Contains(v.custom, fold(column.Name)) {
+			continue
+		}
+		if meant := v.resembled(column.Name); meant != nil {
+			problems = append(problems, fmt.Sprintf("the column %q looks like %s; rename it, or skip it with --ignore %[1]q", column.Name, meant.Name))
+		} else {
+			problems = append(problems, fmt.Sprintf("the column %q is unknown; skip it with --ignore %[1]q", column.Name))
+		}
+	}
+	if problems == nil {
+		return nil
+	}
+	return errors.New(strings.Join(problems, ". And "))
 }
 
 // spacing tells from the header whether blanks in the rows may be layout and not content.

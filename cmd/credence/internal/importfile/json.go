@@ -201,7 +201,7 @@ func (r *jsonRows) checkName(quoted []byte) error {
 		return err
 	}
 	name := string(unquoted)
-	if meant := r.names.resembled(name); meant != nil && meant.Name != name && meant.Kind != Text && meant.Kind != ID && name != r.names.Nested {
+	if meant := r.names.resembled(name); !r.names.Closed && meant != nil && meant.Name != name && meant.Kind != Text && meant.Kind != ID && name != r.names.Nested {
 		return fmt.Errorf("the member %q looks like %s; rename it, or keep it as a custom member with --custom %[1]q", name, meant.Name)
 	}
 	if len(r.harmless) < maxCheckedNames && len(quoted) < 256 {

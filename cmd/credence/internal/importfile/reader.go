@@ -1,7 +1,7 @@
 // Package importfile streams the rows of a file as people save it: JSON Lines, JSON or CSV, in any
 // common encoding. Each row becomes a JSON object or an error, and no error quotes a secret.
 //
-// A Schema says what the columns mean. Only credentials.go knows about credentials.
+// A Schema says what the columns mean. Only credentials.go and stations.go know what the rows are.
 package importfile
 
 import (
@@ -48,6 +48,7 @@ type Options struct {
 	// Encoding names the character encoding of a file without a byte-order mark. Empty means detect it.
 	Encoding string
 	// Custom lists names to keep as custom members although they resemble a known one.
+	// For a closed schema it lists the unknown names to let through, and errors call it --ignore.
 	Custom []string
 }
 
@@ -56,6 +57,7 @@ type Reader struct {
 	in       *input
 	next     func() (row Row, found bool)
 	preamble int // lines above the header
+	csv      bool
 }
 
 // NewReader detects the encoding and the format of source and reads its header, if it has one.
@@ -86,7 +88,7 @@ func NewReader(source io.Reader, schema Schema, options Options) (*Reader, error
 			if err != nil {
 				return nil, fmt.Errorf("line %d: %w", candidate.line, err)
 			}
-			reader := &Reader{in: in, next: rows.next}
+			reader := &Reader{in: in, next: rows.next, csv: true}
 			if len(bytes.TrimSpace(text[:offset])) > 0 {
 				reader.preamble = line
 			}

@@ -19,6 +19,7 @@ const (
 	Password             // a Secret that keeps its blanks
 	Boolean              // true or false, from any usual spelling
 	Time                 // an ISO 8601 date and time, from any unambiguous spelling
+	List                 // an array of the strings between commas, semicolons, bars or line breaks
 )
 
 // Column describes a known member.
@@ -41,6 +42,9 @@ type Schema struct {
 	Columns []Column
 	// Nested names a JSON member whose array holds objects with the same members, if there is one.
 	Nested string
+	// Closed says that there are no custom members. A header with another column is refused;
+	// another JSON member is for the server to refuse.
+	Closed bool
 }
 
 // vocabulary matches a file's names against a schema.

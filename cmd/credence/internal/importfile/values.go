@@ -9,6 +9,7 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 )
 
@@ -43,6 +44,15 @@ func (c *Column) appendValue(object, text []byte) ([]byte, error) {
 			return nil, err
 		}
 		return jsontext.AppendQuote(object, value)
+	case List:
+		var items []string
+		for item := range bytes.FieldsFuncSeq(text, func(character rune) bool { return strings.ContainsRune(",;|\n", character) }) {
+			if item = trim(item); len(item) > 0 {
+				items = append(items, string(item))
+			}
+		}
+		array, err := json.Marshal(items)
+		return append(object, array...), err
 	case ID:
 		if text[0] == '=' {
 			text = textFormula.ReplaceAll(text, []byte("$1"))
