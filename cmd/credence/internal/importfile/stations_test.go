@@ -1,0 +1,84 @@
+package importfile
+
+import (
+	"errors"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// readStations returns a line for each row or error.
+func readStations(text string, options StationOptions) []string {
+	var lines []string
+	reader, err := NewReader(strings.NewReader(text), Stations, Options{Custom: options.Ignore})
+	for err == nil {
+		var row Row
+		if row, err = reader.Next(); err != nil {
+			break
+		}
+		var station Station
+		if row.Err == nil {
+			station, row.Err = reader.ParseStation(row.Object, options)
+		}
+		if row.Err != nil {
+			lines = append(lines, "error: "+row.Err.Error())
+		} else {
+			lines = append(lines, string(station.Object))
+		}
+	}
+	if !errors.Is(err, io.EOF) {
+		lines = append(lines, "error: "+err.Error())
+	}
+	return lines
+}
+
+var stationFiles = map[string]struct {
+	text    string
+	options StationOptions
+	want    string
+}{
+	"as people write it": {
+		text: "Prefix;Serial Number;Public Key;Status;Profile Name;Tags\r\nITS;AAE=;S0VZ;activated;p;\"a; b,c|\"\r\n",
+		want: `{"prefixId":"ITS","profile":"p","serialId":"AAE=","status":"ACTIVATED","tags":["a","b","c"],"technicalPublicKey":"S0VZ"}`,
+	},
+	"PEM":               {text: "key,profile\n\"-----BEGIN PUBLIC KEY-----\nS0\nVZ\n-----END PUBLIC KEY-----\",p\n", want: `"technicalPublicKey":"S0VZ"`},
+	"PEM on one line":   {text: "key\n-----BEGIN PUBLIC KEY----- S0 VZ -----END PUBLIC KEY-----\n", want: `"technicalPublicKey":"S0VZ"`},
+	"other PEM":         {text: "key\n-----BEGIN CERTIFICATE----- S0VZ -----END CERTIFICATE-----\n", want: "not one PUBLIC KEY"},
+	"private key":       {text: "key\nMAMCAQE=\n", want: "is a private key"},
+	"no key":            {text: "key,profile\n,p\n", want: "technicalPublicKey is missing"},
+	"ambiguous serial":  {text: "serial,key\n0001,S0VZ\n", want: `"0001" may be hexadecimal`},
+	"said to be hex":    {text: "serial,key\n0x00:01,S0VZ\n", options: StationOptions{Serials: "hex"}, want: `"serialId":"AAE="`},
+	"said to be Base64": {text: "serial,key\n0001,S0VZ\n", options: StationOptions{Serials: "base64"}, want: `"serialId":"0001"`},
+	"JSON is Base64":    {text: `{"serialId":"0001","technicalPublicKey":"S0VZ"}`, want: `"serialId":"0001"`},
+	"lost zeros":        {text: "serial,key\n1,S0VZ\n", options: StationOptions{Serials: "hex"}, want: "lost leading zeros"},
+	"rounded serial":    {text: "serial,key\n1.23E+11,S0VZ\n", options: StationOptions{Serials: "hex"}, want: "what a spreadsheet has made"},
+	"number as serial":  {text: `{"serialId":1,"technicalPublicKey":"S0VZ"}`, want: "serialId must be a string"},
+	"misspelt column":   {text: "key,stauts\nS0VZ,SUSPENDED\n", want: `"stauts" looks like status`},
+	"unknown column":    {text: "key,Model\nS0VZ,x\n", want: `skip it with --ignore "Model"`},
+	"ignored column":    {text: "key,Model\nS0VZ,x\n", options: StationOptions{Ignore: []string{"model"}}, want: `{"serialId":"","technicalPublicKey":"S0VZ"}`},
+	"default profile":   {text: "key,profile\nS0VZ,\n", options: StationOptions{Profile: "d"}, want: `"profile":"d"`},
+	"own profile":       {text: "key,profile\nS0VZ,p\n", options: StationOptions{Profile: "d"}, want: `"profile":"p"`},
+}
+
+func TestStations(t *testing.T) {
+	for name, test := range stationFiles {
+		if got := readStations(test.text, test.options); len(got) != 1 || !strings.Contains(got[0], test.want) {
+			t.Errorf("%s: got %q, want one line with %s", name, got, test.want)
+		}
+	}
+}
+
+func FuzzStations(f *testing.F) {
+	for _, test := range stationFiles {
+		f.Add(test.text, test.options.Serials)
+	}
+	f.Fuzz(func(t *testing.T, text, serials string) {
+		for _, line := range readStations(text, StationOptions{Serials: serials}) {
+			if !strings.HasPrefix(line, "error: ") && !jsontext.Value(line).IsValid() {
+				t.Fatalf("not valid JSON: %s", line)
+			}
+		}
+	})
+}
