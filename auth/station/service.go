@@ -20,15 +20,16 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/oauth"
 	"github.com/credence/credence/auth/station/internal/issuer"
 	"github.com/credence/credence/store"
 )
 
 // Options are the settings of a [Service]. The zero value takes no token.
 type Options struct {
-	// OwnTokens finds the holder of one of Credence's access tokens, if it has the scope.
-	OwnTokens func(ctx context.Context, token, scope string) (*auth.Caller, error)
-	Issuer    Issuer
+	// OAuth verifies Credence's own access tokens.
+	OAuth  *oauth.Service
+	Issuer Issuer
 
 	Metrics prometheus.Registerer // nil: none
 	Log     *slog.Logger          // nil: the default logger
@@ -48,9 +49,9 @@ type Issuer struct {
 
 // Service holds the rules.
 type Service struct {
-	store     *store.Store
-	ownTokens func(ctx context.Context, token, scope string) (*auth.Caller, error)
-	provider  *issuer.Provider // nil if there is none
+	store    *store.Store
+	oauth    *oauth.Service
+	provider *issuer.Provider // nil if there is none
 
 	tokens, registrations, enrolments *prometheus.CounterVec
 }
@@ -61,7 +62,7 @@ func New(st *store.Store, options Options) *Service {
 		return promauto.With(options.Metrics).NewCounterVec(prometheus.CounterOpts{Name: "credence_operator_" + name, Help: help}, labels)
 	}
 	s := &Service{
-		store: st, ownTokens: options.OwnTokens,
+		store: st, oauth: options.OAuth,
 		tokens:        counter("tokens_total", "Bearer tokens checked for the operator API.", "issuer", "status"),
 		registrations: counter("registrations_total", "Requests and imported rows that register a station.", "status"),
 		enrolments:    counter("enrolments_total", "Enrolments asked for.", "status"),
@@ -88,8 +89,8 @@ func (s *Service) Caller(ctx context.Context, token string) (who *auth.Caller, e
 	case s.provider != nil && issuer.IsJWT(token):
 		source = "outside"
 		who, err = s.provider.Caller(ctx, token)
-	case s.ownTokens != nil:
-		who, err = s.ownTokens(ctx, token, "operator")
+	case s.oauth != nil:
+		who, err = s.oauth.Caller(ctx, token, oauth.ScopeOperator)
 	default:
 		err = auth.Unauthenticated.Errorf("the token is unknown")
 	}

@@ -12,7 +12,7 @@ func (s *services) addStations(context.Context) error {
 		Issuer: station.Issuer{
 			URL: o.Issuer, Audience: o.Audience, RolesClaim: o.RolesClaim, Role: o.Role, GroupsClaim: o.GroupsClaim, Realm: o.Realm, Roots: o.Roots,
 		},
-		Metrics: s.metrics, Log: s.log,
+		OAuth: s.oauth, Metrics: s.metrics, Log: s.log,
 	})
 	return nil
 }

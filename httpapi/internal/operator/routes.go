@@ -7,7 +7,6 @@ import (
 	"errors"
 	"net/http"
 	"slices"
-	"strings"
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/station"
@@ -56,12 +55,11 @@ var (
 
 // admit signs the caller in, with a token or, as the commands do, with a password.
 func (r routes) admit(c *web.Call) (err error) {
-	switch scheme, token, _ := strings.Cut(c.Header.Get("Authorization"), " "); strings.ToLower(scheme) {
-	case "bearer":
-		c.Who, err = r.rules.Caller(c.Context(), strings.TrimSpace(token))
-	case "basic":
+	if token, given := web.Bearer(c.Request); given {
+		c.Who, err = r.rules.Caller(c.Context(), token)
+	} else if _, _, given := c.BasicAuth(); given {
 		err = c.SignIn()
-	default:
+	} else {
 		err = errNoToken
 	}
 	if err == nil && c.Method != http.MethodGet && c.Method != http.MethodHead && !submittedTwice(c.Request) {
@@ -108,9 +106,7 @@ func (r routes) fail(w http.ResponseWriter, request *http.Request, err error) {
 	case errors.Is(err, errForgery):
 		body.ID = "CSRF_TOKEN_INVALID"
 	case errors.Is(err, errNoToken):
-		w.Header().Set("WWW-Authenticate", `Bearer realm="Credence"`)
-	case kind == auth.Unauthenticated:
-		w.Header().Set("WWW-Authenticate", `Bearer realm="Credence", error="invalid_token"`)
+		w.Header().Set("WWW-Authenticate", web.BearerChallenge)
 	case kind == auth.TooLarge:
 		kind = auth.Invalid // the only status that the specification has for a request's content
 	}

@@ -1,0 +1,38 @@
+package operator_test
+
+import "github.com/credence/credence/test/internal/harness"
+
+func testAdapters(o operator) {
+	station := o.addStation(o.addProfile(nil), object{"technicalPublicKey": compressedKey})
+	connection, otherTenant := o.site.Connect(o, o.site.Admin), o.site.NewTenant(o)
+	links := harness.OpenLinks(o, connection, "credentials/"+stationTenant)
+	for _, kind := range []string{"rpk", "RawPublicKey"} {
+		ask := object{"type": kind, "auth-id": station["canonicalId"]}
+		head := ask.with(object{"device-id": station["id"], "enabled": true})
+		for _, status := range []string{"REGISTERED", "SUSPENDED", "DEACTIVATED", "ACTIVATED"} {
+			o.want(200, "PUT", stationPath(station), station.with(object{"status": status}))
+			harness.WantJSON(o, links.Call(o, "get", ask.String()).Want(o, 200).Body, head.with(object{"key": compressedKey, "enabled": status == "ACTIVATED"}).String())
+			if status != "ACTIVATED" {
+				links.Call(o, "get", []byte(ask.String())).Want(o, 404)
+			}
+		}
+		harness.WantJSON(o, links.Call(o, "get", []byte(ask.String())).Want(o, 200).Body,
+			head.with(object{"secrets": []object{{"key": uncompressedKey, "algorithm": "EC"}}}).String())
+	}
+
+	ask := object{"type": "rpk", "auth-id": station["canonicalId"]}
+	harness.OpenLinks(o, connection, "credentials/"+otherTenant).Call(o, "get", ask.String()).Want(o, 404)
+	for _, changes := range []object{{"type": "psk"}, {"auth-id": station["canonicalName"]}, {"auth-id": station.text("canonicalId") + "\n"}} {
+		links.Call(o, "get", ask.with(changes).String()).Want(o, 404)
+	}
+
+	// A device's key under the same auth-id shows only once the station is gone.
+	o.site.AddDevice(o, stationTenant, "4711")
+	device := ask.with(object{"device-id": "4711", "key": exampleKey, "enabled": true})
+	links.Call(o, "add", device.String()).Want(o, 201)
+	if found := harness.Decode[object](o, links.Call(o, "get", ask.String()).Want(o, 200).Body); found["device-id"] != station["id"] {
+		o.Errorf("a device hides the station: %v", found)
+	}
+	o.call("DELETE", stationPath(station), nil).Want(o, 200)
+	harness.WantJSON(o, links.Call(o, "get", ask.String()).Want(o, 200).Body, device.String())
+}
