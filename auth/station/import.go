@@ -43,7 +43,7 @@ func (s *Service) Import(ctx context.Context, who *auth.Caller, document []byte,
 	var keys []store.Key
 	for _, row := range rows {
 		if row != nil {
-			keys = append(keys, row.key(), key(profileNames, row.Profile))
+			keys = append(keys, row.key(), nameKey(row.Profile))
 		}
 	}
 	err = s.change(ctx, who, func(tx *store.Tx) error {

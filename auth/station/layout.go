@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/go-json-experiment/json"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/credence/credence/auth/internal/pack"
 	"github.com/credence/credence/store"
@@ -32,10 +33,15 @@ func statusIndex(group string, status Status) store.Collection {
 }
 
 func tagIndex(group, tag string) store.Collection {
-	return store.NewCollection(partition, "t/"+group+"\x00"+tag)
+	return store.NewCollection(partition, "t/"+group+"\x00"+composed(tag))
 }
 
 func key(c store.Collection, id string) store.Key { return store.Key{Collection: c, ID: id} }
+
+func nameKey(profile string) store.Key { return key(profileNames, composed(profile)) }
+
+// composed is the form in which profile names and tags are compared. Some systems write ö as o and a mark.
+func composed(text string) string { return norm.NFC.String(text) }
 
 // reader reads one record, inside a transaction or not.
 type reader func(store.Key) ([]byte, error)

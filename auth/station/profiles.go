@@ -53,7 +53,7 @@ func addProfile(tx *store.Tx, who *auth.Caller, p *Profile, action string) error
 	if !reaches(who, p.GroupID) {
 		return refuse(auth.Invalid, "GROUP_NOT_ACCESSIBLE", params{"groupId": p.GroupID}, "%q is not one of the caller's groups", p.GroupID)
 	}
-	holder, nameErr := tx.Get(key(profileNames, p.Name))
+	holder, nameErr := tx.Get(nameKey(p.Name))
 	ids, groupErr := decodeIDs(tx.Get(key(groups, p.GroupID)))
 	value, encodeErr := encodeProfile(p)
 	switch err := cmp.Or(nameErr, groupErr, encodeErr); {
@@ -65,7 +65,7 @@ func addProfile(tx *store.Tx, who *auth.Caller, p *Profile, action string) error
 		return refuse(auth.Invalid, "TOO_MANY_PROFILES", params{"groupId": p.GroupID}, "a group may have %d profiles", maxProfiles)
 	}
 	tx.Put(key(profiles, p.ID), value)
-	tx.Put(key(profileNames, p.Name), []byte(p.ID))
+	tx.Put(nameKey(p.Name), []byte(p.ID))
 	putIDs(tx, p.GroupID, append(ids, p.ID))
 	p.log(tx, who, action)
 	p.EditAllowed = true
@@ -82,7 +82,7 @@ func (s *Service) removeProfile(ctx context.Context, tx *store.Tx, who *auth.Cal
 		return nil, err
 	}
 	tx.Delete(key(profiles, id))
-	tx.Delete(key(profileNames, old.Name))
+	tx.Delete(nameKey(old.Name))
 	tx.Delete(key(arrivals, id))
 	putIDs(tx, old.GroupID, slices.DeleteFunc(ids, func(other string) bool { return other == id }))
 	return old, nil
@@ -127,7 +127,7 @@ func readProfile(read reader, who *auth.Caller, id string) (*Profile, error) {
 
 // profileNamed returns nil if the caller reaches no profile of that name.
 func profileNamed(read reader, who *auth.Caller, name string) (*Profile, error) {
-	id, err := read(key(profileNames, name))
+	id, err := read(nameKey(name))
 	if id == nil || err != nil {
 		return nil, err
 	}

@@ -22,7 +22,8 @@ type Filter struct {
 
 func (f *Filter) matches(r *record) bool {
 	return (f.CanonicalID == nil || bytes.Equal(f.CanonicalID, r.CanonicalID)) && (f.Status == "" || f.Status == r.Status) &&
-		(f.Profile == "" || f.Profile == r.Profile) && (f.Tag == "" || slices.Contains(r.Tags, f.Tag))
+		(f.Profile == "" || f.Profile == composed(r.Profile)) &&
+		(f.Tag == "" || slices.ContainsFunc(r.Tags, func(tag string) bool { return f.Tag == composed(tag) }))
 }
 
 // search collects one page.
@@ -51,6 +52,7 @@ func (s *Service) Stations(ctx context.Context, who *auth.Caller, filter Filter,
 	if filter.Status != "" && !slices.Contains(statuses, filter.Status) {
 		return nil, 0, refuse(auth.Invalid, "INVALID_PARAMETER", params{"parameter": "status"}, "status must be one of %v", statuses)
 	}
+	filter.Profile, filter.Tag = composed(filter.Profile), composed(filter.Tag)
 	q := &search{Service: s, who: who, filter: filter, page: page}
 	if err := q.run(ctx); err != nil {
 		return nil, 0, err

@@ -47,7 +47,7 @@ func (s *Service) save(ctx context.Context, who *auth.Caller, given Station, rep
 
 // place completes the record that is to follow old, which is nil for a new station. It writes nothing.
 func place(tx *store.Tx, who *auth.Caller, r record, old *record) (*record, error) {
-	if err := tx.Load(key(profileNames, r.Profile), r.key()); err != nil {
+	if err := tx.Load(nameKey(r.Profile), r.key()); err != nil {
 		return nil, err
 	}
 	profile, err := profileNamed(tx.Get, who, r.Profile)
@@ -57,7 +57,7 @@ func place(tx *store.Tx, who *auth.Caller, r record, old *record) (*record, erro
 	if profile == nil {
 		return nil, refuse(auth.Invalid, "UNKNOWN_PROFILE", params{"profile": r.Profile}, "the caller's groups have no profile named %q", r.Profile)
 	}
-	r.profileID, r.group = profile.ID, profile.GroupID
+	r.Profile, r.profileID, r.group = profile.Name, profile.ID, profile.GroupID
 	if old == nil || !bytes.Equal(old.CanonicalID, r.CanonicalID) {
 		if holder, err := tx.Get(r.key()); holder != nil || err != nil {
 			return nil, cmp.Or(err, r.taken(""))

@@ -77,8 +77,8 @@ func start(t testing.TB, store harness.Store, settings ...string) site {
 
 func (s site) addClient(t testing.TB, id, scope string) (secret string) {
 	t.Helper()
-	client := object{"client_id": id, "name": id, "confidential": true, "required_scopes": []string{scope}, "intended_flows": []string{"password"}}
-	return harness.Decode[object](t, s.HTTP(t, s.Admin, "POST", "/v1/clients", client).Want(t, 201).Body).text("client_secret")
+	created := s.Command(s.Admin, "client", "create", id, "--flows", "password", "--scopes", scope, "--json").Run(t).Want(t, 0)
+	return harness.Decode[object](t, created.Stdout).text("client_secret")
 }
 
 func (s site) addAccount(t testing.TB, role string, groups ...string) harness.Account {

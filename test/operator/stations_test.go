@@ -66,6 +66,7 @@ func testPages(o operator) {
 	o.finds("profile="+second.text("name"), all[1], all[3])
 	o.finds("tag=a+b", all[0], all[1])
 	o.finds("tag="+url.QueryEscape("ü/&"), all[0])
+	o.finds("tag="+url.QueryEscape("u\u0308/&"), all[0])
 	o.finds("tag=" + strings.Repeat("t", 5000))
 	o.finds("status=SUSPENDED&tag=a+b&profile="+second.text("name"), all[1])
 	for _, spelling := range []string{"%2B%2F%2B%2F", "+/+/", "-_-_"} {
@@ -85,6 +86,9 @@ func testChanges(o operator) {
 	changed := o.want(200, "PUT", profilePath(profile), profile.with(edges))
 	harness.WantJSON(o, o.want(200, "GET", profilePath(profile), nil).String(), profile.with(edges).String())
 	o.addProfile(object{"name": profile["name"]}) // the old name is free
+	decomposed := strings.Replace(changed.text("name"), "ö", "o\u0308", 1)
+	o.refused(o.call("POST", "/v1/profiles", changed.with(object{"name": decomposed})), 400, "PROFILE_NAME_TAKEN", "name", decomposed)
+	o.finds("profile="+url.QueryEscape(decomposed), o.addStation(changed, object{"profile": decomposed}).with(object{"profile": changed["name"]}))
 
 	for _, form := range [][4]string{
 		{"BENCH-ITSPKI-UTOPIA", "mJHu1DatvGI=", "BENCH-ITSPKI-UTOPIA.9891EED436ADBC62", "QkVOQ0gtSVRTUEtJLVVUT1BJQZiR7tQ2rbxi"},
