@@ -28,7 +28,7 @@ func TestKeysAreFetchedWhenNeeded(t *testing.T) {
 			_, _ = fmt.Fprintf(w, `{"keys":[{"kty":"unknown"},%s]}`, *published.Load())
 			return
 		}
-		_, _ = fmt.Fprintf(w, `{"issuer":"http://%s","jwks_uri":"http://%[1]s/keys"}`, r.Host) //nolint:gosec // no page
+		_, _ = fmt.Fprintf(w, `{"issuer":"http://%s","jwks_uri":"http://%[1]s/keys"}`, r.Host)
 	}))
 	defer server.Close()
 	newKey := func(use string) (jwk, token string) {
