@@ -42,12 +42,16 @@ type Lookup struct {
 	slot    int
 	// follow is the first slot in the second read, plus one.
 	follow int
+	// keySlot is that of Options.Keys in the first read, plus one.
+	keySlot int
 }
 
 // Lookups is look-ups that are answered together, and the memory for it. Reused,
 // it makes answering free of allocations.
 type Lookups struct {
 	List []Lookup
+
+	options *Options
 
 	// Most answers need one read. Those that learn from it what else to read
 	// share a second.
@@ -70,6 +74,7 @@ type Lookups struct {
 // LookUp answers all of l.List from the store, caching nothing. The answers are
 // valid until l is used again.
 func (s *Service) LookUp(ctx context.Context, who *auth.Caller, l *Lookups) {
+	l.options = &s.options
 	l.first.Reset()
 	l.second.Reset()
 	l.needsSecond, l.answers, l.checked.question = false, l.answers[:0], 0
@@ -187,11 +192,17 @@ func (l *Lookups) planCredentials(q *Lookup) error {
 	}
 	l.key = credential.AppendKey(l.key[:0], q.request.Type, q.request.AuthID)
 	q.slot = l.first.Add(q.Scope.credentials, l.key)
+	if q.keySlot = 0; l.options.Keys != nil && q.Scope.tenant == l.options.KeysTenant {
+		l.planKey(q)
+	}
 	return nil
 }
 
 func (l *Lookups) answerCredentials(q *Lookup) (until int64, err error) {
 	record, err := l.behindGate(q, q.slot)
+	if q.keySlot > 0 {
+		record, err = l.keyRecord(q)
+	}
 	if err != nil {
 		return 0, err
 	}

@@ -31,6 +31,9 @@ type Options struct {
 	BcryptCost int
 	// The patterns bind new ids. nil means Hono's.
 	TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
+	// Keys, unless nil, are found by look-ups in the tenant KeysTenant.
+	Keys       KeySource
+	KeysTenant string
 
 	Now func() time.Time // nil: the system's clock
 	Log *slog.Logger     // nil: the default logger

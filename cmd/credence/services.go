@@ -47,6 +47,7 @@ func newServices(ctx context.Context, settings *config.Config, publicURL string,
 	s.devices = device.New(st, device.Options{
 		CacheMaxAge: r.CacheMaxAge, BcryptCost: r.BcryptCost, Log: log,
 		TenantIDPattern: r.TenantIDPattern, DeviceIDPattern: r.DeviceIDPattern, AuthIDPattern: r.AuthIDPattern,
+		Keys: s.stationKeys(), KeysTenant: settings.Operator.Tenant,
 	})
 	s.jobs = append(s.jobs, s.devices.Run)
 	return s, nil

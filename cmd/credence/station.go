@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 
+	"github.com/credence/credence/auth/device"
 	"github.com/credence/credence/auth/station"
 )
 
@@ -15,4 +16,12 @@ func (s *services) addStations(context.Context) error {
 		OAuth: s.oauth, Metrics: s.metrics, Log: s.log,
 	})
 	return nil
+}
+
+// stationKeys returns nil unless adapters may look stations up.
+func (s *services) stationKeys() device.KeySource {
+	if s.settings.Operator.Tenant == "" {
+		return nil
+	}
+	return station.AdapterKeys{}
 }

@@ -6,6 +6,8 @@ func testAdapters(o operator) {
 	station := o.addStation(o.addProfile(nil), object{"technicalPublicKey": compressedKey})
 	connection, otherTenant := o.site.Connect(o, o.site.Admin), o.site.NewTenant(o)
 	links := harness.OpenLinks(o, connection, "credentials/"+stationTenant)
+	links.Call(o, "get", object{"type": "rpk", "auth-id": station["canonicalId"]}.String()).Want(o, 404)
+	o.site.HTTP(o, o.site.Admin, "POST", "/v1/tenants/"+stationTenant, nil).Want(o, 201)
 	for _, kind := range []string{"rpk", "RawPublicKey"} {
 		ask := object{"type": kind, "auth-id": station["canonicalId"]}
 		head := ask.with(object{"device-id": station["id"], "enabled": true})

@@ -59,7 +59,7 @@ const (
 	tokenPath = "/auth/realms/idn-l0/protocol/openid-connect/token"
 	password  = "Password#1234"
 	// stationTenant is every server's operator.tenant.
-	stationTenant = "DEFAULT_TENANT"
+	stationTenant = "stations"
 )
 
 // site is a server with the client "operator".
