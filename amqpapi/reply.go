@@ -12,6 +12,10 @@ import (
 	"github.com/credence/credence/auth/device"
 )
 
+// A batch's replies are written early once they have this many bytes. Left to
+// pile up, they would pass the engine's limit for a client that does not read.
+const maxUnwrittenBytes = 1 << 20
+
 // workspace is the memory for answering a batch. It is pooled, so that an idle
 // connection holds none and a busy one allocates none.
 type workspace struct {
@@ -20,6 +24,8 @@ type workspace struct {
 	lookups  device.Lookups
 
 	encoded, errorBody, cacheControl []byte
+
+	unwritten int // bytes of replies
 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
@@ -29,7 +35,7 @@ func takeWorkspace() *workspace { return workspaces.Get().(*workspace) }
 func (w *workspace) release() {
 	clear(w.requests) // their views would keep a read buffer alive
 	clear(w.lookups.List)
-	w.requests, w.lookups.List = w.requests[:0], w.lookups.List[:0]
+	w.requests, w.lookups.List, w.unwritten = w.requests[:0], w.lookups.List[:0], 0
 	workspaces.Put(w)
 }
 
@@ -106,4 +112,8 @@ func (c *connection) send(w *workspace, r *request, reply *codec.Reply, err erro
 	}
 	w.encoded = reply.Append(w.encoded[:0])
 	c.conn.Reply(r.delivery, r.replyTo, w.encoded)
+	if w.unwritten += len(w.encoded); w.unwritten >= maxUnwrittenBytes {
+		w.unwritten = 0
+		c.conn.Flush()
+	}
 }
