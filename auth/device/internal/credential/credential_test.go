@@ -2,6 +2,7 @@ package credential
 
 import (
 	"cmp"
+	"encoding/base64"
 	"fmt"
 	"regexp"
 	"strings"
@@ -48,6 +49,7 @@ func replies(t rapid.TB, c *Credential) (flat, listed []byte) {
 }
 
 func TestDialects(t *testing.T) {
+	encodedCrypt := base64.StdEncoding.EncodeToString([]byte(someCrypt))
 	for _, c := range []struct{ name, in, flat, secrets string }{
 		{"the function's default is spelt out for adapters only",
 			`"pwd-hash":"AQID"`, `"enabled":true,"pwd-hash":"AQID"`, `{"pwd-hash":"AQID","hash-function":"sha-256"}`},
@@ -58,6 +60,10 @@ func TestDialects(t *testing.T) {
 		{"bcrypt has no salt for adapters",
 			`"pwd-hash":"` + someCrypt + `","hash-function":"bcrypt","salt":"AQID"`,
 			`"enabled":true,"pwd-hash":"` + someCrypt + `","hash-function":"bcrypt","salt":"AQID"`,
+			`{"pwd-hash":"` + someCrypt + `","hash-function":"bcrypt"}`},
+		{"a flat bcrypt hash in Base64 is decoded for adapters",
+			`"pwd-hash":"` + encodedCrypt + `","hash-function":"bcrypt"`,
+			`"enabled":true,"pwd-hash":"` + encodedCrypt + `","hash-function":"bcrypt"`,
 			`{"pwd-hash":"` + someCrypt + `","hash-function":"bcrypt"}`},
 		{"a window holds at its start and not at its end",
 			`"secrets":[{"pwd-hash":"AAAA","not-after":"2030-01-01T00:00:00Z"},{"pwd-hash":"BBBB","not-before":"2030-01-01T00:00:00Z"}]`,

@@ -1,6 +1,7 @@
 package credential
 
 import (
+	"encoding/base64"
 	"math"
 	"slices"
 
@@ -74,6 +75,12 @@ func (c *Credential) sortMembers(s *Secret) (both, flat, listed []byte) {
 		forAdapter.SetText("hash-function", function)
 	case c.Type == TypePublicKey && s.Members.Get("algorithm") == nil && s.keyAlgorithm() != "":
 		forAdapter.SetText("algorithm", s.keyAlgorithm())
+	}
+	// The flat dialect has every hash in Base64, and adapters want bcrypt's own text.
+	if c.Type == TypePassword && function == "bcrypt" {
+		if crypt, err := base64.StdEncoding.DecodeString(s.Hash()); err == nil && BcryptCost(string(crypt)) > 0 {
+			forAdapter.SetText("pwd-hash", string(crypt))
+		}
 	}
 	for _, m := range s.Members {
 		// Flattened, some would collide with the credential's own members.
