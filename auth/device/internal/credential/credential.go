@@ -4,6 +4,7 @@ package credential
 
 import (
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -33,6 +34,8 @@ const (
 
 // materialMembers make up a password or a pre-shared key.
 var materialMembers = []string{"pwd-hash", "salt", "hash-function", "pwd-plain", "key"}
+
+var pskSpelling = regexp.MustCompile(`(?i)(^|[^a-z])psk($|[^a-z])|pre.?shared`)
 
 // Name identifies a credential within a tenant.
 type Name struct {
@@ -139,8 +142,8 @@ func (s *Secret) hashFunction() string {
 
 // hidden reports whether a member of this credential's secrets must stay out
 // of the management API. A hash and its salt do so under any type, since the
-// type may be misspelt.
+// type may be misspelt, and a key under any other spelling of psk.
 func (c *Credential) hidden(member string) bool {
-	return member == "pwd-hash" || member == "salt" ||
+	return member == "pwd-hash" || member == "salt" || member == "key" && pskSpelling.MatchString(c.Type) ||
 		(c.Type == TypePassword || c.Type == TypePSK) && slices.Contains(materialMembers, member)
 }

@@ -112,6 +112,17 @@ func TestBadCredentials(t *testing.T) {
 	authtest.Refused(t, err, auth.Invalid, `"auth-id"`)
 }
 
+func TestKeyIsHiddenUnderAnySpellingOfPSK(t *testing.T) {
+	for typ, wantShown := range map[string]bool{"PSK": false, "dtls-psk": false, "pre-shared-key": false, "PreSharedKey": false, "RawPublicKey": true} {
+		c, err := Parse([]byte(`{"device-id":"d","type":"` + typ + `","auth-id":"a","key":"c2VjcmV0"}`))
+		authtest.Must(t, err)
+		if shown := string(c.AppendManaged(nil)); strings.Contains(shown, "c2VjcmV0") != wantShown {
+			t.Errorf("a GET shows %s", shown)
+		}
+		checkStorable(t, c)
+	}
+}
+
 // checkStorable holds for whatever Parse takes: both replies are valid, the
 // record decodes to the same credential, and a GET can be PUT back to no effect.
 func checkStorable(t rapid.TB, c *Credential) {
