@@ -85,6 +85,8 @@ func TestDialects(t *testing.T) {
 
 func TestBadCredentials(t *testing.T) {
 	for members, mention := range map[string]string{
+		`"pwd-hash":"` + strings.Repeat("0f", 32) + `"`:                          "in hex",
+		`"hash-function":"sha512","pwd-hash":"` + strings.Repeat("0F", 64) + `"`: "in hex",
 		`"salt":"AQID"`:                                            `"pwd-hash" is missing`,
 		`"pwd-hash":"AQI"`:                                         `"pwd-hash" must be standard Base64`,
 		`"pwd-hash":"AQID\nAQID"`:                                  "line breaks",

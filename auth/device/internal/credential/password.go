@@ -13,6 +13,9 @@ const maxPlainBytes = 72
 
 var bcryptPattern = regexp.MustCompile(`^\$2[aby]\$(0[4-9]|[12][0-9]|3[01])\$[./A-Za-z0-9]{53}$`)
 
+// hexDigestPattern matches no SHA-256 or SHA-512 hash in Base64, which has 44 or 88 characters.
+var hexDigestPattern = regexp.MustCompile(`^([0-9A-Fa-f]{64}){1,2}$`)
+
 // BcryptCost returns the cost of a bcrypt hash, or 0 if hash is not one.
 func BcryptCost(hash string) int {
 	match := bcryptPattern.FindStringSubmatch(hash)
@@ -50,6 +53,9 @@ func (s *Secret) checkPassword(flat bool) error {
 		return nil
 	case isCrypt:
 		return auth.Invalid.Errorf(`member "pwd-hash" is a bcrypt hash, so "hash-function" must be bcrypt`)
+	// Hex passes for Base64, and the password would then never match.
+	case hexDigestPattern.MatchString(s.Hash()) && (s.hashFunction() == "sha-256" || s.hashFunction() == "sha-512"):
+		return auth.Invalid.Errorf(`member "pwd-hash" is in hex, and must be in Base64`)
 	// The flat dialect wants Base64 whatever the function.
 	case isBcrypt && !flat && !jsonobj.Absent(s.Members.Get("pwd-hash")):
 		return auth.Invalid.Errorf(`member "pwd-hash" must be a bcrypt hash of 60 characters, such as $2a$10$...`)
