@@ -52,7 +52,7 @@ func Parse(document []byte) (*Credential, error) {
 	for i := range c.Secrets {
 		s := &c.Secrets[i]
 		err := c.checkMaterial(s, flat)
-		if err == nil && !flat && c.Type == TypePublicKey && s.Members.Get("key") == nil && s.Members.Get("cert") != nil {
+		if err == nil && c.Type == TypePublicKey && s.Members.Get("key") == nil && s.Members.Get("cert") != nil {
 			err = s.checkPublicKey()
 		}
 		if err != nil {
