@@ -98,6 +98,8 @@ func credentialsCommands(s shell) {
 	s.ok(group+" add --device d --type rpk --auth-id jwt --cert", certificate.CertFile)
 	wantLines(s.T, s.ok(group+" get --type rpk --auth-id jwt"), `secrets/0/key \S+`, "secrets/0/algorithm (EC|RSA)", `secrets/0/not-after \S+`)
 	s.ok(group + " remove --device d --type rpk --auth-id jwt")
+	s.fails("supplies the dates", group+" add --device d --not-after 2030-01-01T00:00Z --cert", certificate.CertFile)
+	s.fails("supplies the auth-id", group+" add --device d --auth-id other --cert", certificate.CertFile)
 	s.fails("holds no certificate", group+" add --device d --cert", certificate.KeyFile)
 	s.ok(group+" add --device d --enabled=false --file", writeFile(s.T, `{"type":"token","auth-id":"t","secrets":[{"comment":"x"}]}`))
 	wantLines(s.T, s.ok(group+" list --device d"), "hashed-password old yes - - -", "psk sensor yes - - hall", "x509-cert CN=meter.* yes .*", "token t no - - x")

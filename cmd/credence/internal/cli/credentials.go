@@ -121,6 +121,10 @@ func writeCredential(in *invocation, operation, outcome string) error {
 	switch {
 	case d["device-id"] == nil:
 		return errors.New("name the device with --device")
+	case in.given("cert") && (in.given("not-before") || in.given("not-after")):
+		return errors.New("--cert supplies the dates; leave out --not-before and --not-after")
+	case in.given("cert") && in.given("auth-id") && cmp.Or(d.text("type"), "x509-cert") == "x509-cert":
+		return errors.New("--cert supplies the auth-id; for another one, give --type x509-cert and --auth-id without it")
 	case d["cert"] != nil:
 		defaultType = "x509-cert"
 	case d["auth-id"] == nil:
