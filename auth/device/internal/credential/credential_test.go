@@ -91,6 +91,8 @@ func TestDialects(t *testing.T) {
 
 func TestBadCredentials(t *testing.T) {
 	for members, mention := range map[string]string{
+		`"pwd-hash":"` + strings.Repeat("0f", 32) + `"`:                          "in hex",
+		`"hash-function":"sha512","pwd-hash":"` + strings.Repeat("0F", 64) + `"`: "in hex",
 		`"salt":"AQID"`:                                            `"pwd-hash" is missing`,
 		`"pwd-hash":"AQI"`:                                         `"pwd-hash" must be standard Base64`,
 		`"pwd-hash":"AQID\nAQID"`:                                  "line breaks",
@@ -116,6 +118,17 @@ func TestBadCredentials(t *testing.T) {
 	}
 	_, err := ParseSelector([]byte(`{"device-id":"d","type":"psk","authId":"a"}`))
 	authtest.Refused(t, err, auth.Invalid, `"auth-id"`)
+}
+
+func TestKeyIsHiddenUnderAnySpellingOfPSK(t *testing.T) {
+	for typ, wantShown := range map[string]bool{"PSK": false, "dtls-psk": false, "pre-shared-key": false, "PreSharedKey": false, "RawPublicKey": true} {
+		c, err := Parse([]byte(`{"device-id":"d","type":"` + typ + `","auth-id":"a","key":"c2VjcmV0"}`))
+		authtest.Must(t, err)
+		if shown := string(c.AppendManaged(nil)); strings.Contains(shown, "c2VjcmV0") != wantShown {
+			t.Errorf("a GET shows %s", shown)
+		}
+		checkStorable(t, c)
+	}
 }
 
 // checkStorable holds for whatever Parse takes: both replies are valid, the
