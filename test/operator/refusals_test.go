@@ -170,3 +170,17 @@ func TestAnOutageIsNotAbsence(t *testing.T) {
 	o.refused(o.call("POST", "/v1/its/import", []object{o.stationBody(profile)}), 503, "UNAVAILABLE")
 	o.refused(o.call("GET", "/v1/its", nil, "Authorization", "Bearer "+own), 503, "UNAVAILABLE")
 }
+
+func TestGuessedPasswordsAreThrottled(t *testing.T) {
+	t.Parallel()
+	o := operator{TB: t, site: site{Server: harness.Start(t, harness.Embedded(t))}}
+	for range 50 {
+		response := o.site.HTTP(t, harness.Account{Name: "admin", Password: harness.Unique("wrong")}, "GET", "/v1/its", nil)
+		if response.Status != 401 {
+			o.refused(response, 429, "THROTTLED")
+			return
+		}
+		o.refused(response, 401, "UNAUTHENTICATED")
+	}
+	t.Error("50 wrong passwords were all checked")
+}
