@@ -43,7 +43,8 @@ func (b *Batch) Add(c Collection, id []byte) int {
 }
 
 // Value returns the value at index i, which is valid until the next Reset or Read. It is nil only
-// for a record that is absent or expired. ErrCorrupt concerns this record alone.
+// for a record that is absent or expired. ErrCorrupt concerns this record alone, and ErrUnavailable
+// its shard of a Redis Cluster.
 func (b *Batch) Value(i int) ([]byte, error) {
 	if i >= len(b.results) {
 		return nil, errNotRead
@@ -66,7 +67,9 @@ func (s *Store) Read(ctx context.Context, b *Batch) error {
 		return fmt.Errorf("%w: a read has %d keys, and the limit is %d", ErrTooLarge, b.reads.Len(), maxReadKeys)
 	}
 	b.reads.ClearValues()
-	if err := s.backend.Read(ctx, &b.reads); err != nil {
+	start := s.metrics.startRead(b.reads.Len())
+	err := s.backend.Read(ctx, &b.reads)
+	if s.metrics.reads.observe(start, err); err != nil {
 		return err
 	}
 	now := s.now().UnixMilli()
@@ -74,6 +77,8 @@ func (s *Store) Read(ctx context.Context, b *Batch) error {
 		var r result
 		if sealed, found := b.reads.Value(i); found {
 			r = s.open(b.reads.Key(i), sealed, now, &b.scratch)
+		} else {
+			r.err = b.reads.Failure(i)
 		}
 		b.results = append(b.results, r)
 	}
@@ -83,7 +88,7 @@ func (s *Store) Read(ctx context.Context, b *Batch) error {
 // open believes an expiry only once it is authenticated, so damage cannot pass for absence.
 func (s *Store) open(key, sealed []byte, now int64, scratch *[]byte) result {
 	r := result{stored: versionOf(sealed)}
-	r.value, r.expiry, r.err = s.sealer.Open(key, sealed, scratch)
+	r.value, r.expiry, r.err = s.keys.opener.Open(key, sealed, scratch)
 	if r.err != nil {
 		r.err = fmt.Errorf("%w: record %.200q: %w", ErrCorrupt, key, r.err)
 	} else if expired(r.expiry, now) {

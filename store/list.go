@@ -55,8 +55,9 @@ func (s *Store) List(ctx context.Context, c Collection, r Range) (Page, error) {
 	var key, scratch []byte
 	now, wanted := s.now().UnixMilli(), r.Limit
 	for {
+		start := time.Now()
 		stored, err := s.backend.List(ctx, c.prefix, backend.Range(r), now)
-		if err != nil {
+		if s.metrics.lists.observe(start, err); err != nil {
 			return Page{}, err
 		}
 		page.Total = stored.Total

@@ -6,11 +6,10 @@
 package store
 
 import (
-	"bytes"
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -18,9 +17,7 @@ import (
 
 	"github.com/credence/credence/store/internal/backend"
 	"github.com/credence/credence/store/internal/embedded"
-	"github.com/credence/credence/store/internal/keys"
 	"github.com/credence/credence/store/internal/redisstore"
-	"github.com/credence/credence/store/internal/seal"
 )
 
 // These errors come wrapped with their causes.
@@ -32,7 +29,7 @@ var (
 	ErrConflict = backend.ErrConflict
 	// ErrCorrupt reports stored data that is not as it was written.
 	ErrCorrupt = backend.ErrCorrupt
-	// ErrWrongKey reports that the store was created with another master key.
+	// ErrWrongKey reports that the store or a backup is sealed with another master key.
 	ErrWrongKey = errors.New("wrong master key")
 	// ErrTooLarge reports an exceeded limit. Nothing was written.
 	ErrTooLarge = errors.New("too large for the store")
@@ -44,20 +41,25 @@ const (
 	defaultTimeout   = 2 * time.Second
 	defaultRetention = 90 * 24 * time.Hour
 	sweepInterval    = time.Minute
-
-	// The format record is this line followed by a sealed empty value, which proves the master key.
-	formatName = "credence store "
-	formatLine = formatName + "1\n"
 )
 
 // Options says which store to open, and how.
 type Options struct {
-	// URL is a redis:// or rediss:// URL, or empty for the embedded store.
+	// URL is a redis://, redis+sentinel:// or redis+cluster:// URL, with rediss in place of redis for
+	// TLS, or empty for the embedded store.
 	URL string
+	// TLS replaces the defaults for a rediss URL. An empty ServerName stands for each server's host.
+	TLS *tls.Config
+	// SentinelUser and SentinelPassword sign in to the Sentinels; the URL's are for the data servers.
+	SentinelUser, SentinelPassword string
+	// WaitReplicas is how many Redis replicas must have a commit, and all that it read, before Update returns.
+	WaitReplicas int
 	// Dir holds the embedded store, and is created if need be.
 	Dir string
 	// MasterKey has 32 bytes.
 	MasterKey []byte
+	// PreviousMasterKey, if any, is the key that [Store.RotateKey] replaces, or that sealed a backup.
+	PreviousMasterKey []byte
 	// Timeout bounds one Redis operation. The default is 2 seconds.
 	Timeout time.Duration
 	// HistoryRetention is the life of each new history entry. The default is 90 days.
@@ -71,7 +73,9 @@ type Options struct {
 // A Store is safe for concurrent use.
 type Store struct {
 	backend   backend.Backend
-	sealer    *seal.Sealer
+	keys      *keyring
+	metrics   *metrics
+	waits     bool // for Redis replicas
 	retention time.Duration
 	now       func() time.Time
 	log       *slog.Logger
@@ -83,66 +87,78 @@ type Store struct {
 // Exists reports whether dir holds an embedded store. It says yes if dir cannot be examined.
 func Exists(dir string) bool { return embedded.Exists(dir) }
 
-// Open opens a store, or creates it if there is none, and checks its format and master key.
-// The context bounds the opening only.
-func Open(ctx context.Context, options Options) (*Store, error) {
-	if options.Timeout < 0 || options.HistoryRetention < 0 {
-		return nil, errors.New("the store's timeout and history retention must not be negative")
+// Check reports what is wrong with the options, without touching the store.
+func (o Options) Check() error {
+	if _, err := newKeyring(o); err != nil {
+		return err
 	}
-	sealer, err := seal.New(options.MasterKey)
-	if err != nil {
+	switch {
+	case o.Timeout < 0 || o.HistoryRetention < 0 || o.WaitReplicas < 0:
+		return errors.New("the store's timeout, history retention and number of replicas must not be negative")
+	case o.URL != "":
+		return redisstore.Check(o.forRedis())
+	case o.TLS != nil || o.WaitReplicas > 0 || o.SentinelUser+o.SentinelPassword != "":
+		return errors.New("the store has settings for Redis, but no URL")
+	}
+	return nil
+}
+
+func (o Options) forRedis() redisstore.Options {
+	return redisstore.Options{
+		URL: o.URL, TLS: o.TLS, SentinelUser: o.SentinelUser, SentinelPassword: o.SentinelPassword,
+		WaitReplicas: o.WaitReplicas, Timeout: cmp.Or(o.Timeout, defaultTimeout), Log: cmp.Or(o.Log, slog.Default()),
+	}
+}
+
+func (o Options) openBackend() (backend.Backend, error) {
+	if err := o.Check(); err != nil {
 		return nil, err
 	}
+	if o.URL == "" {
+		return embedded.Open(o.Dir)
+	}
+	return redisstore.Open(o.forRedis())
+}
+
+func (o Options) clock() func() time.Time {
+	if o.Now == nil {
+		return time.Now
+	}
+	return o.Now
+}
+
+// Open opens a store, or creates it if there is none, and checks its format and master key. It
+// logs a warning for each setting of Redis that can lose data. The context bounds the opening only.
+func Open(ctx context.Context, options Options) (_ *Store, err error) {
 	s := &Store{
-		sealer:    sealer,
+		metrics:   newMetrics(),
+		waits:     options.WaitReplicas > 0,
 		retention: cmp.Or(options.HistoryRetention, defaultRetention),
-		now:       options.Now,
+		now:       options.clock(),
 		log:       cmp.Or(options.Log, slog.Default()),
 	}
-	if s.now == nil {
-		s.now = time.Now
-	}
-	if options.URL == "" {
-		s.backend, err = embedded.Open(options.Dir)
-	} else {
-		s.backend, err = redisstore.Open(options.URL, cmp.Or(options.Timeout, defaultTimeout), s.log)
-	}
-	if err != nil {
+	if s.keys, err = newKeyring(options); err != nil {
 		return nil, err
 	}
-	format, err := s.backend.Initialize(ctx, append([]byte(formatLine), sealer.Seal(keys.Format, nil, 0)...))
-	if err == nil {
-		err = s.checkFormat(format)
+	if s.backend, err = options.openBackend(); err != nil {
+		return nil, err
 	}
-	if err != nil {
+	if err := s.keys.attach(ctx, s.backend); err != nil {
 		return nil, errors.Join(err, s.backend.Close())
 	}
+	s.adviseOnKeys(ctx)
 
-	sweeping, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var sweeper sync.WaitGroup
-	sweeper.Go(func() { s.sweep(sweeping) })
+	running, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var chores sync.WaitGroup
+	chores.Go(func() { s.sweep(running) })
+	chores.Go(func() { s.keys.watch(running) })
 	s.close = sync.OnceValue(func() error {
 		stop()
 		err := s.backend.Close() // first, to cut short a sweep that waits for Redis
-		sweeper.Wait()
+		chores.Wait()
 		return err
 	})
 	return s, nil
-}
-
-func (s *Store) checkFormat(record []byte) error {
-	proof, current := bytes.CutPrefix(record, []byte(formatLine))
-	if !current {
-		if rest, ours := bytes.CutPrefix(record, []byte(formatName)); ours {
-			version, _, _ := bytes.Cut(rest, []byte("\n"))
-			return fmt.Errorf("the store has format version %.8q, and this release reads only version 1", version)
-		}
-		return fmt.Errorf("%w: the format record is unreadable", ErrCorrupt)
-	}
-	if _, _, err := s.sealer.Open([]byte(keys.Format), proof, new([]byte)); err != nil {
-		return fmt.Errorf("%w: it is not the key with which this store was created", ErrWrongKey)
-	}
-	return nil
 }
 
 // sweep removes expired records now and then at intervals, until ctx ends.
@@ -164,11 +180,11 @@ func (s *Store) sweep(ctx context.Context) {
 // Close stops the sweeper and releases the store. It may be called more than once.
 func (s *Store) Close() error { return s.close() }
 
-// Ping checks that the store answers and still has a format record for this master key.
+// Ping checks that the store answers, has not lost its data, and needs no key that was not given.
+// Of a Redis Cluster, one working shard is enough.
 func (s *Store) Ping(ctx context.Context) error {
-	format, err := s.backend.Format(ctx)
-	if err != nil {
+	if err := s.backend.Ping(ctx); err != nil {
 		return err
 	}
-	return s.checkFormat(format)
+	return s.keys.view.Load().err
 }

@@ -79,11 +79,18 @@ func (tx *Tx) finish(outcome error) (again bool, err error) {
 	}
 	now := tx.store.now()
 	commit := &backend.Commit{Tag: tx.tag}
-	if outcome == nil {
-		commit.Writes = tx.sealWrites(now)
-	}
-	if len(commit.Writes) == 0 && tx.trips <= 1 {
-		return false, outcome // one round trip is a snapshot
+	switch {
+	case outcome == nil && len(tx.writes)+tx.entry.changes > 0:
+		sealer, release, err := tx.store.keys.borrow(tx.ctx)
+		if err != nil {
+			return false, err
+		}
+		defer release()
+		commit.Writes = tx.sealWrites(sealer, now)
+	case tx.trips == 0, tx.trips == 1 && !tx.store.waits:
+		// One round trip is a snapshot. But "done already" acknowledges an earlier write, which the
+		// replicas may lack.
+		return false, outcome
 	}
 	commit.Checks = make([]backend.Check, 0, len(tx.reads))
 	for key, read := range tx.reads {
@@ -92,18 +99,25 @@ func (tx *Tx) finish(outcome error) (again bool, err error) {
 		}
 		commit.Checks = append(commit.Checks, backend.Check{Key: key.encode(), Head: read.stored.head[:read.stored.size]})
 	}
-	if err := tx.store.backend.Commit(tx.ctx, commit); err != nil {
+	if err := tx.store.commit(tx.ctx, commit); err != nil {
 		return errors.Is(err, ErrConflict), err
 	}
 	return false, outcome
 }
 
-func (tx *Tx) sealWrites(now time.Time) []backend.Write {
+func (s *Store) commit(ctx context.Context, commit *backend.Commit) error {
+	start := time.Now()
+	err := s.backend.Commit(ctx, commit)
+	s.metrics.commits.observe(start, err)
+	return err
+}
+
+func (tx *Tx) sealWrites(sealer *seal.Sealer, now time.Time) []backend.Write {
 	writes := make([]backend.Write, 0, len(tx.writes)+1)
 	add := func(key Key, pending pendingWrite) {
 		write := backend.Write{Key: key.encode(), Prefix: key.Collection.prefix}
 		if pending.value != nil && !expired(pending.expiry, now.UnixMilli()) {
-			write.Value, write.Expiry = tx.store.sealer.Seal(write.Key, pending.value, pending.expiry), pending.expiry
+			write.Value, write.Expiry = sealer.Seal(write.Key, pending.value, pending.expiry), pending.expiry
 		}
 		writes = append(writes, write)
 	}

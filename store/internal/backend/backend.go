@@ -5,7 +5,6 @@ package backend
 import (
 	"context"
 	"errors"
-	"fmt"
 )
 
 // The errors that the store exports, and documents, under the same names.
@@ -19,7 +18,20 @@ var (
 var ErrFormatLost = errors.New("the store has lost its format record, and perhaps all its data")
 
 // Unavailable marks cause as an outage.
-func Unavailable(cause error) error { return fmt.Errorf("%w: %w", ErrUnavailable, cause) }
+func Unavailable(cause error) error { return outage{cause} }
+
+type outage struct{ cause error }
+
+func (o outage) Error() string   { return ErrUnavailable.Error() + ": " + o.cause.Error() }
+func (o outage) Unwrap() []error { return []error{ErrUnavailable, o.cause} }
+
+// Cause undoes Unavailable.
+func Cause(err error) error {
+	if o, ok := errors.AsType[outage](err); ok {
+		return o.cause
+	}
+	return err
+}
 
 // A Backend is safe for concurrent use.
 type Backend interface {
@@ -27,7 +39,12 @@ type Backend interface {
 	Initialize(ctx context.Context, format []byte) ([]byte, error)
 	// Format returns the format record. Its loss is an outage.
 	Format(ctx context.Context) ([]byte, error)
-	// Read fills in the values, expired ones included. Each partition is read as a snapshot.
+	// ReplaceFormat stores format if the record is still old, and else returns ErrConflict.
+	ReplaceFormat(ctx context.Context, old, format []byte) error
+	// Ping checks that the back end answers, and has not lost its data.
+	Ping(ctx context.Context) error
+	// Read fills in the values, expired ones included. Each partition is read as a snapshot. If only
+	// some partitions cannot be read, it fails their keys instead.
 	Read(ctx context.Context, reads *Reads) error
 	// Commit applies all the writes if all the checks hold, and else returns ErrConflict.
 	Commit(ctx context.Context, commit *Commit) error
@@ -39,9 +56,16 @@ type Backend interface {
 	Collections(ctx context.Context, tag string) ([]string, error)
 	// Sweep removes every expired record, in steps of SweepStep.
 	Sweep(ctx context.Context, now int64) error
+	// Dump visits a snapshot of all records, or in a Cluster one of each partition. It may leave
+	// out those that have expired.
+	Dump(ctx context.Context, now int64, visit Visitor) error
 	// Close is called once. Calls that follow fail with ErrUnavailable.
 	Close() error
 }
+
+// A Visitor gets a record, whose value it may change but not keep. A later call for a key overrides
+// an earlier one, and a nil value says that there is no such record.
+type Visitor func(key string, sealed []byte) error
 
 // SweepStep is the most records that one atomic step of a sweep removes.
 const SweepStep = 1000

@@ -9,6 +9,8 @@ type Reads struct {
 	slots  []slot
 	keys   []byte
 	values []byte
+	// failures is nil unless a part of the read has failed.
+	failures map[int]error
 }
 
 type slot struct {
@@ -45,7 +47,7 @@ func (r *Reads) Key(i int) []byte { return r.keys[r.slots[i].keyStart:r.slots[i]
 
 // ClearValues forgets the values and keeps the keys.
 func (r *Reads) ClearValues() {
-	r.values = r.values[:0]
+	r.values, r.failures = r.values[:0], nil
 	for i := range r.slots {
 		r.slots[i].found = false
 	}
@@ -67,3 +69,17 @@ func (r *Reads) Value(i int) (value []byte, found bool) {
 	}
 	return r.values[s.valueStart:s.valueEnd:s.valueEnd], true
 }
+
+// FoundAny reports whether any key has a value that is not empty.
+func (r *Reads) FoundAny() bool { return len(r.values) > 0 }
+
+// Fail says why key i could not be read.
+func (r *Reads) Fail(i int, err error) {
+	if r.failures == nil {
+		r.failures = map[int]error{}
+	}
+	r.failures[i] = err
+}
+
+// Failure returns the error of key i, which has no value, or nil if it is absent.
+func (r *Reads) Failure(i int) error { return r.failures[i] }

@@ -182,6 +182,24 @@ func (db *DB) Format(ctx context.Context) (format []byte, err error) {
 	return format, err
 }
 
+// Ping implements backend.Backend.
+func (db *DB) Ping(ctx context.Context) error {
+	_, err := db.Format(ctx)
+	return err
+}
+
+// ReplaceFormat implements backend.Backend.
+func (db *DB) ReplaceFormat(ctx context.Context, old, format []byte) error {
+	return db.submit(ctx, &job{writes: 1, apply: func(w *writer) error {
+		tx := w.records.Tx()
+		if !bytes.Equal(formatRecord(tx), old) {
+			return backend.ErrConflict
+		}
+		w.changed = true
+		return tx.Bucket(metaBucket).Put([]byte(keys.Format), format)
+	}})
+}
+
 func formatRecord(tx *bolt.Tx) []byte {
 	meta := tx.Bucket(metaBucket)
 	if meta == nil {

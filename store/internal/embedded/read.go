@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/credence/credence/store/internal/backend"
 	"github.com/credence/credence/store/internal/keys"
@@ -124,4 +125,25 @@ func (db *DB) Collections(ctx context.Context, tag string) (prefixes []string, e
 		return nil
 	})
 	return prefixes, err
+}
+
+// Dump implements backend.Backend. While it runs, the file cannot reuse the space that commits free.
+func (db *DB) Dump(ctx context.Context, _ int64, visit backend.Visitor) error {
+	return db.view(ctx, func(s *snapshot) error {
+		sealed := []byte{}
+		for key, value := s.records.First(); key != nil; key, value = s.records.Next() {
+			select {
+			case <-ctx.Done():
+				return backend.Unavailable(ctx.Err())
+			case <-db.closing:
+				return backend.Unavailable(bolterrors.ErrDatabaseNotOpen)
+			default:
+			}
+			sealed = append(sealed[:0], value...) // the mapping is read-only
+			if err := visit(string(key), sealed); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }

@@ -20,6 +20,8 @@ const (
 	Format = "c#format"
 	// Registry is the key of the list of partitions in Redis.
 	Registry = "c#partitions"
+	// Journal is the key under which Redis keeps replaced values during a backup.
+	Journal = "c#journal"
 
 	// emptyName stands for "", since Redis Cluster does not take "{}" for a hash tag.
 	emptyName = "%"
@@ -41,6 +43,20 @@ func Order(prefix string) string { return prefix[:len(prefix)-1] + "#" }
 
 // Expiry returns the key of the sorted set that holds a collection's expiry times in Redis.
 func Expiry(prefix string) string { return prefix[:len(prefix)-1] + "@" }
+
+// PartitionJournal stands in for Journal in a Redis Cluster.
+func PartitionJournal(tag string) string { return tag + "!" }
+
+// Barrier returns a short-lived Redis key in the same slot as a tag, or as Registry.
+func Barrier(key string) string {
+	if key == Registry {
+		return "c#barrier{" + key + "}"
+	}
+	return "c#barrier" + key[1:]
+}
+
+// Marker returns the key that marks the slot of a hash tag in a Redis Cluster.
+func Marker(hashTag string) string { return "c#slot{" + hashTag + "}" }
 
 // TagOf returns the tag with which a prefix or a record key starts, or "" if there is none.
 func TagOf(key string) string { return key[:strings.IndexByte(key, '}')+1] }

@@ -1,14 +1,14 @@
--- KEYS: the directory; the checked records; for each collection its two sets, then its written records.
+-- KEYS: the directory; the journal; the checked records; for each collection its two sets, then its written records.
 -- ARGV: "1" if the partition is known to be registered; the number of checks; the head that each expects;
 --       for each collection its prefix and number of writes, then for each write a value ("" deletes) and an expiry.
-local directory, checks = KEYS[1], tonumber(ARGV[2])
+local directory, journal, checks = KEYS[1], KEYS[2], tonumber(ARGV[2])
 for i = 1, checks do
-  if redis.call('GETRANGE', KEYS[1 + i], '0', '15') ~= ARGV[2 + i] then
+  if redis.call('GETRANGE', KEYS[2 + i], '0', '15') ~= ARGV[2 + i] then
     return 'conflict'
   end
 end
 
-local key, argument = 2 + checks, 3 + checks
+local key, argument = 3 + checks, 3 + checks
 if key > #KEYS then
   return 'done'
 end
@@ -17,7 +17,8 @@ if redis.call('ZCARD', directory) == 0 and ARGV[1] ~= '1' then
 end
 
 -- Redis undoes nothing when a script fails, so all that can fail comes before the first write.
-local collections, values, deleted = {}, {}, {}
+local collections, values, deleted, replaced = {}, {}, {}, {}
+local dumping = redis.call('HLEN', journal) > 0
 while key <= #KEYS do
   local c = {
     order = KEYS[key], expiry = KEYS[key + 1], prefix = ARGV[argument],
@@ -30,6 +31,10 @@ while key <= #KEYS do
   for _ = 1, writes do
     local record, value, expiry = KEYS[key], ARGV[argument], ARGV[argument + 1]
     local id = string.sub(record, #c.prefix + 1)
+    if dumping and redis.call('HEXISTS', journal, record) == 0 then
+      replaced[#replaced + 1] = record
+      replaced[#replaced + 1] = redis.call('GET', record) or ''
+    end
     if value == '' then
       deleted[#deleted + 1] = record
       c.removed[#c.removed + 1] = id
@@ -54,6 +59,7 @@ end
 -- whole any commit that adds, and still takes one that only deletes.
 bulk('MSET', nil, values)
 bulk('DEL', nil, deleted)
+bulk('HSET', journal, replaced)
 for _, c in ipairs(collections) do
   bulk('ZADD', c.order, c.added)
   bulk('ZREM', c.order, c.removed)

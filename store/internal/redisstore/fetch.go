@@ -15,6 +15,18 @@ import (
 
 var errReply = errors.New("malformed reply to MGET")
 
+// A replyError is an error that Redis sent. It implements redis.Error.
+type replyError string
+
+func (e replyError) Error() string { return string(e) }
+func (replyError) RedisError()     {}
+
+// isReply reports whether Redis answered with err, as opposed to not answering.
+func isReply(err error) bool {
+	_, ok := errors.AsType[redis.Error](err)
+	return ok
+}
+
 // A fetcher reads keys with one MGET for each partition, in one round trip. It reuses its buffers
 // and takes the replies raw, where go-redis would allocate three times for each value.
 type fetcher struct {
@@ -34,7 +46,7 @@ type wantedKey struct {
 // MarshalBinary lets a pointer stand for the key among a command's arguments, which needs no allocation.
 func (k *wantedKey) MarshalBinary() ([]byte, error) { return k.reads.Key(k.index), nil }
 
-// String is how go-redis finds the key's slot.
+// String is how go-redis shows the key.
 func (k *wantedKey) String() string { return string(k.reads.Key(k.index)) }
 
 func (f *fetcher) add(reads *backend.Reads) {
@@ -64,7 +76,7 @@ func (f *fetcher) number(tag string) int {
 }
 
 // fetch fills in everything that was added, and leaves the fetcher empty.
-func (f *fetcher) fetch(ctx context.Context, client redis.UniversalClient) error {
+func (f *fetcher) fetch(ctx context.Context, client *redis.Client) error {
 	defer f.reset()
 	if len(f.wanted) == 0 {
 		return nil
@@ -91,7 +103,7 @@ func isHangUp(err error) bool {
 	return errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
 }
 
-func (f *fetcher) send(ctx context.Context, client redis.UniversalClient) error {
+func (f *fetcher) send(ctx context.Context, client *redis.Client) error {
 	if len(f.sizes) == 1 {
 		return client.Process(ctx, f.command(ctx, f.wanted))
 	}
@@ -131,7 +143,7 @@ func (f *fetcher) reset() {
 func deliver(reply []byte, wanted []wantedKey) (rest []byte, err error) {
 	if message, failed := bytes.CutPrefix(reply, []byte("-")); failed {
 		message, _, _ = bytes.Cut(message, []byte("\r\n"))
-		return nil, errors.New(string(message))
+		return nil, replyError(message)
 	}
 	count, rest, ok := cutLength(reply, '*')
 	if !ok || count != len(wanted) {

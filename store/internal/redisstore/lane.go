@@ -12,7 +12,7 @@ import (
 // maxSharedKeys is the size at which a round trip takes on no more readers.
 const maxSharedKeys = 4096
 
-// A lane lets concurrent reads share round trips. It has no goroutine: one reader at a time leads,
+// A lane lets concurrent reads of one primary share round trips. It has no goroutine: one reader at a time leads,
 // and on finishing hands the lead, with all who queued meanwhile, to the first of them.
 type lane struct {
 	mu    sync.Mutex
@@ -41,8 +41,19 @@ var readerPool = sync.Pool{New: func() any { return &reader{wake: make(chan outc
 // Read implements backend.Backend.
 func (db *DB) Read(ctx context.Context, reads *backend.Reads) error {
 	if err := ctx.Err(); err != nil {
-		return db.outage(err)
+		return backend.Unavailable(err)
 	}
+	switch {
+	case reads.Len() == 0:
+		return nil
+	case db.mode == cluster:
+		return db.readShards(ctx, reads)
+	}
+	return db.readShared(ctx, db.route(""), reads)
+}
+
+// readShared reads keys of one primary through its lane.
+func (db *DB) readShared(ctx context.Context, n *node, reads *backend.Reads) error {
 	me, _ := readerPool.Get().(*reader)
 	me.reads, me.deadline = reads, time.Now().Add(db.timeout)
 	defer func() {
@@ -50,9 +61,9 @@ func (db *DB) Read(ctx context.Context, reads *backend.Reads) error {
 		readerPool.Put(me)
 	}()
 
-	l := &db.lane
+	l := &n.lane
 	if turn := l.join(ctx, me); !turn.lead {
-		return db.outage(turn.err)
+		return db.outage(n, turn.err)
 	}
 	if len(l.group) > 1 {
 		ctx = context.Background() // one caller's cancellation must not fail the others
@@ -63,9 +74,12 @@ func (db *DB) Read(ctx context.Context, reads *backend.Reads) error {
 	for _, member := range l.group {
 		l.fetcher.add(member.reads)
 	}
-	err := l.fetcher.fetch(ctx, db.reader)
+	err := l.fetcher.fetch(ctx, n.reader)
+	if err == nil && !slices.ContainsFunc(l.group, func(member *reader) bool { return member.reads.FoundAny() }) {
+		err = db.checkIntact(ctx, n.reader, reads.Tag(0))
+	}
 	l.finish(err)
-	return db.outage(err)
+	return db.outage(n, err)
 }
 
 // join returns at once if the lane is free, and else when the reader is served or is to lead.

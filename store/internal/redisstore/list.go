@@ -17,32 +17,34 @@ var (
 	listSource string
 
 	listScript = redis.NewScript(listSource)
-
-	errExpired = errors.New("the collection has expired records")
 )
 
 // List implements backend.Backend.
-func (db *DB) List(ctx context.Context, prefix string, r backend.Range, now int64) (backend.Page, error) {
+func (db *DB) List(ctx context.Context, prefix string, r backend.Range, now int64) (page backend.Page, err error) {
 	for {
-		page, err := db.page(ctx, prefix, r, now)
-		if !errors.Is(err, errExpired) {
-			return page, db.outage(err)
+		var expired bool
+		err := db.run(ctx, prefix, func(ctx context.Context, client *redis.Client) (err error) {
+			page, err = db.page(ctx, client, prefix, r, now)
+			if expired = errors.Is(err, redis.Nil); expired {
+				return nil
+			}
+			return err
+		})
+		if err != nil || !expired {
+			return page, err
 		}
 		if err := db.sweepCollection(ctx, prefix, now); err != nil {
-			return backend.Page{}, db.outage(err)
+			return backend.Page{}, err
 		}
 	}
 }
 
-// page takes two round trips, since a script may touch only keys that are known beforehand.
-func (db *DB) page(ctx context.Context, prefix string, r backend.Range, now int64) (page backend.Page, err error) {
-	ctx, cancel := context.WithTimeout(ctx, db.timeout)
-	defer cancel()
+// page takes two round trips, since a script may touch only keys that are known beforehand. It
+// returns redis.Nil if the collection has expired records.
+func (db *DB) page(ctx context.Context, client *redis.Client, prefix string, r backend.Range, now int64) (page backend.Page, err error) {
 	sets := []string{keys.Order(prefix), keys.Expiry(prefix)}
-	reply, err := listScript.Run(ctx, db.client, sets, now, r.After, r.Offset, r.Limit, r.Reverse).StringSlice()
+	reply, err := listScript.Run(ctx, client, sets, now, r.After, r.Offset, r.Limit, r.Reverse).StringSlice()
 	switch {
-	case errors.Is(err, redis.Nil):
-		return page, errExpired
 	case err != nil:
 		return page, err
 	case len(reply) == 0:
@@ -52,15 +54,19 @@ func (db *DB) page(ctx context.Context, prefix string, r backend.Range, now int6
 	if page.Total, err = strconv.Atoi(reply[len(ids)]); err != nil {
 		return page, err
 	}
+	if page.Total == 0 {
+		return page, db.checkIntact(ctx, client, prefix)
+	}
+	if len(ids) == 0 {
+		return page, nil
+	}
 
 	var reads backend.Reads
 	tag := keys.TagOf(prefix)
 	for _, id := range ids {
 		reads.Add(tag, prefix, []byte(id))
 	}
-	var f fetcher
-	f.add(&reads)
-	if err := f.fetch(ctx, db.client); err != nil {
+	if err := db.readAlone(ctx, client, &reads); err != nil {
 		return page, err
 	}
 	page.Items = make([]backend.Item, len(ids))
@@ -80,7 +86,7 @@ func (db *DB) Partitions(ctx context.Context, after string, limit int) ([]string
 	for len(tags) < limit {
 		entries, err := db.directories(ctx, after, limit-len(tags), "+inf")
 		if err != nil || len(entries) == 0 {
-			return tags, db.outage(err)
+			return tags, err
 		}
 		for _, entry := range entries {
 			if after = entry.tag; len(entry.prefixes) > 0 {
@@ -101,31 +107,46 @@ type directory struct {
 func (db *DB) directories(ctx context.Context, after string, limit int, latest string) ([]directory, error) {
 	ctx, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
-	tags, err := db.client.ZRangeArgs(ctx, redis.ZRangeArgs{
-		Key: keys.Registry, ByLex: true, Start: "(" + after, Stop: "+", Count: int64(limit),
-	}).Result()
+	var tags []string
+	err := db.on(ctx, keys.Registry, func(client *redis.Client) (err error) {
+		tags, err = client.ZRangeArgs(ctx, redis.ZRangeArgs{
+			Key: keys.Registry, ByLex: true, Start: "(" + after, Stop: "+", Count: int64(limit),
+		}).Result()
+		if err == nil && len(tags) == 0 {
+			return db.checkIntact(ctx, client, keys.Registry)
+		}
+		return err
+	})
 	if err != nil {
 		return nil, err
 	}
-	pipeline := db.client.Pipeline()
-	replies := make([]*redis.StringSliceCmd, len(tags))
-	for i, tag := range tags {
-		replies[i] = pipeline.ZRangeArgs(ctx, redis.ZRangeArgs{Key: tag, ByScore: true, Start: "-inf", Stop: latest})
-	}
-	if _, err := pipeline.Exec(ctx); err != nil {
+	replies, marked := make([]*redis.StringSliceCmd, len(tags)), make([]*redis.IntCmd, len(tags))
+	err = db.onEach(ctx, tags, func(p redis.Pipeliner, i int) {
+		replies[i] = p.ZRangeArgs(ctx, redis.ZRangeArgs{Key: tags[i], ByScore: true, Start: "-inf", Stop: latest})
+		if db.mode == cluster { // or a backup would take a lost shard for empty partitions
+			marked[i] = p.Exists(ctx, markers()[slotOf(tags[i])])
+		}
+	}, send)
+	if err != nil {
 		return nil, err
 	}
 	entries := make([]directory, len(tags))
 	for i, tag := range tags {
+		if marked[i] != nil && marked[i].Val() == 0 {
+			return nil, db.outage(db.route(tag), errShardLost)
+		}
 		entries[i] = directory{tag: tag, prefixes: replies[i].Val()}
 	}
 	return entries, nil
 }
 
 // Collections implements backend.Backend.
-func (db *DB) Collections(ctx context.Context, tag string) ([]string, error) {
-	ctx, cancel := context.WithTimeout(ctx, db.timeout)
-	defer cancel()
-	prefixes, err := db.client.ZRange(ctx, tag, 0, -1).Result()
-	return prefixes, db.outage(err)
+func (db *DB) Collections(ctx context.Context, tag string) (prefixes []string, err error) {
+	err = db.run(ctx, tag, func(ctx context.Context, client *redis.Client) (err error) {
+		if prefixes, err = client.ZRange(ctx, tag, 0, -1).Result(); err == nil && len(prefixes) == 0 {
+			return db.checkIntact(ctx, client, tag)
+		}
+		return err
+	})
+	return prefixes, err
 }

@@ -1,4 +1,4 @@
-// Package redisstore keeps the store in Redis:
+// Package redisstore keeps the store in Redis, be it one server, a Sentinel set or a Cluster:
 //
 //	c{P}C:ID      string      a sealed value
 //	c{P}C#        sorted set  the collection's ids, all with score 0, for order and total
@@ -7,151 +7,221 @@
 //	c#partitions  sorted set  every partition that was ever written
 //	c#format      string      the format record
 //
-// Each script and each MGET stays within one hash tag, and scripts declare all their keys.
+// slot.go, dump.go and replicas.go each add a key that holds no record. Scripts declare all their
+// keys, and in a Cluster each script and each MGET stays within one hash tag.
 package redisstore
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net"
-	"net/url"
-	"strings"
+	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/maintnotifications"
 
-	"github.com/credence/credence/internal/socket"
 	"github.com/credence/credence/store/internal/backend"
 	"github.com/credence/credence/store/internal/keys"
+	"github.com/credence/credence/store/internal/seal"
 )
+
+const markersPerTrip = 2048
+
+var errShardLost = errors.New("the shard has lost its slot markers, and perhaps all its data")
+
+var replaceScript = redis.NewScript(`
+local current = redis.call('GET', KEYS[1])
+if current ~= ARGV[1] and current ~= ARGV[2] then
+  return 'conflict'
+end
+redis.call('SET', KEYS[1], ARGV[2])
+return 'done'`)
 
 // DB is the Redis back end.
 type DB struct {
-	client      redis.UniversalClient
-	reader      redis.UniversalClient // the lane's own
-	address     string
-	password    string
-	timeout     time.Duration
-	initialized atomic.Bool
-	lane        lane
+	target
+	options Options
+	timeout time.Duration
+	// formatHead is the start of the format record, which names its version.
+	formatHead string
+
+	layout    atomic.Pointer[layout]
+	discovery discovery
+	// suspicion tells the discovery that a command has failed.
+	suspicion     chan struct{}
+	following     sync.WaitGroup
+	stopFollowing context.CancelFunc
 }
 
-// Open prepares a client, without connecting. The timeout bounds each operation.
-func Open(rawURL string, timeout time.Duration, log *slog.Logger) (*DB, error) {
-	options, err := parseURL(rawURL)
+// Open prepares a client, without connecting.
+func Open(options Options) (*DB, error) {
+	t, err := parseTarget(options)
 	if err != nil {
 		return nil, err
 	}
-	db := &DB{address: options.Addr, password: options.Password, timeout: timeout}
-	// A commit that may have arrived must never be sent again, whatever the URL asks for.
-	options.MaxRetries = -1
-	options.DialerRetries = 1
-	options.ContextTimeoutEnabled = true
-	options.DialTimeout, options.PoolTimeout = timeout, timeout
-	options.ReadTimeout, options.WriteTimeout = timeout, timeout
-	options.Protocol = 2 // RESP3 would add a look for push messages to every command
-	options.PipelinePoolSize = -1
-	options.DisableIdentity = true
-	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
-	options.OnConnect = db.checkConnection
-	forwardLibraryLog(log)
-	db.client = redis.NewClient(options)
-	// go-redis cannot probe such a socket before each use, which saves a system call. The lane
-	// finds a dead one by reading, and a read may be repeated.
-	reading, dial := *options, redis.NewDialer(options)
-	reading.Dialer = func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := dial(ctx, network, address)
-		return socket.Direct(conn), err
-	}
-	db.reader = redis.NewClient(&reading)
+	forwardLibraryLog(options.Log)
+	db := &DB{target: t, options: options, timeout: options.Timeout, suspicion: make(chan struct{}, 1), stopFollowing: func() {}}
+	db.discovery = discovery{db: db, informants: map[string]*redis.Client{}}
 	return db, nil
-}
-
-// parseURL never quotes the URL or a parser's error: in a malformed URL any part may be the password.
-func parseURL(rawURL string) (*redis.Options, error) {
-	switch scheme, _, _ := strings.Cut(strings.ToLower(rawURL), "://"); scheme {
-	case "redis", "rediss":
-	case "redis+sentinel", "redis+cluster":
-		return nil, fmt.Errorf("the store URL's scheme %s:// is not supported yet", scheme)
-	default:
-		return nil, errors.New("the store URL must start with redis:// or rediss://")
-	}
-	parsed, err := url.Parse(rawURL)
-	if err != nil || parsed.Hostname() == "" || strings.Contains(parsed.Path+parsed.RawQuery+parsed.Fragment, "@") {
-		return nil, errors.New("the store URL must have the form redis://[user:password@]host[:port][/database], with the password percent-encoded")
-	}
-	options, err := redis.ParseURL(rawURL)
-	if err != nil {
-		return nil, errors.New("the store URL has an invalid database number or query option")
-	}
-	return options, nil
-}
-
-// checkConnection refuses a Redis that came back empty, which would answer "absent" to everything.
-func (db *DB) checkConnection(ctx context.Context, conn *redis.Conn) error {
-	if !db.initialized.Load() {
-		return nil
-	}
-	found, err := conn.Exists(ctx, keys.Format).Result()
-	if err == nil && found == 0 {
-		return backend.ErrFormatLost
-	}
-	return err
-}
-
-// describe names the server. Redis quotes the arguments of a command that it does not know, AUTH's included.
-func (db *DB) describe(err error) error {
-	if db.password != "" && strings.Contains(err.Error(), db.password) {
-		err = errors.New(strings.ReplaceAll(err.Error(), db.password, "[hidden]"))
-	}
-	return fmt.Errorf("Redis at %s: %w", db.address, err) //nolint:staticcheck // a proper noun
-}
-
-// outage marks any error of the client as an outage, and passes nil through.
-func (db *DB) outage(err error) error {
-	if err == nil {
-		return nil
-	}
-	return backend.Unavailable(db.describe(err))
 }
 
 // Initialize implements backend.Backend.
 func (db *DB) Initialize(ctx context.Context, format []byte) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, db.timeout)
-	defer cancel()
-	// Data is written only after the format record, so looking in this order is safe beside other replicas.
-	used, err := db.client.Exists(ctx, keys.Registry).Result()
-	if redis.IsAuthError(err) || redis.IsPermissionError(err) {
-		return nil, db.describe(err) // waiting would not help
-	}
-	if err == nil && used == 0 {
-		err = db.client.SetNX(ctx, keys.Format, format, 0).Err()
+	stored, err := db.initialize(ctx, format)
+	if refusal, ok := errors.AsType[redis.Error](err); ok && (redis.IsAuthError(refusal) || redis.IsPermissionError(refusal)) {
+		return nil, errors.New("access refused: " + backend.Cause(err).Error()) // no outage, since waiting would not help
 	}
 	if err != nil {
-		return nil, db.outage(err)
+		return nil, err
 	}
-	stored, err := db.client.Get(ctx, keys.Format).Bytes()
-	if errors.Is(err, redis.Nil) {
-		return nil, fmt.Errorf("%w: %w", backend.ErrCorrupt, db.describe(backend.ErrFormatLost))
+	db.formatHead = string(seal.Head(stored))
+	db.warn(ctx)
+	return stored, nil
+}
+
+func (db *DB) initialize(ctx context.Context, format []byte) ([]byte, error) {
+	if err := db.locate(ctx); err != nil {
+		return nil, backend.Unavailable(err)
 	}
-	db.initialized.Store(err == nil)
-	return stored, db.outage(err)
+	// Data is written only after the format record, so looking in this order is safe beside other replicas.
+	var used int64
+	err := db.run(ctx, keys.Registry, func(ctx context.Context, client *redis.Client) (err error) {
+		used, err = client.Exists(ctx, keys.Registry).Result()
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	stored, err := db.Format(ctx)
+	switch {
+	case !errors.Is(err, backend.ErrFormatLost):
+		return stored, err
+	case used > 0:
+		return nil, fmt.Errorf("%w: %w", backend.ErrCorrupt, backend.Cause(err))
+	}
+	if err := db.markSlots(ctx); err != nil {
+		return nil, err
+	}
+	err = db.run(ctx, keys.Format, func(ctx context.Context, client *redis.Client) error {
+		pipeline := client.Pipeline()
+		pipeline.SetNX(ctx, keys.Format, format, 0)
+		return db.sendAndWait(ctx, pipeline)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return db.Format(ctx)
+}
+
+// locate finds the primaries, and follows them from then on.
+func (db *DB) locate(ctx context.Context) error {
+	if db.mode == single {
+		db.discovery.adopt([]shard{{last: slots - 1, address: db.seeds[0]}})
+		return nil
+	}
+	if err := db.discovery.update(ctx); err != nil {
+		return err
+	}
+	ctx, db.stopFollowing = context.WithCancel(context.WithoutCancel(ctx))
+	db.following.Go(func() { db.discovery.follow(ctx) })
+	return nil
+}
+
+func (db *DB) markSlots(ctx context.Context) error {
+	if db.mode != cluster {
+		return nil
+	}
+	for names := range slices.Chunk(markers(), markersPerTrip) {
+		ctx, cancel := context.WithTimeout(ctx, db.timeout)
+		err := db.onEach(ctx, names, func(p redis.Pipeliner, i int) { p.Set(ctx, names[i], 1, 0) }, db.sendAndWait)
+		if cancel(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// run is on for commands that make up a whole operation, and so get the whole timeout.
+func (db *DB) run(ctx context.Context, key string, commands func(context.Context, *redis.Client) error) error {
+	ctx, cancel := context.WithTimeout(ctx, db.timeout)
+	defer cancel()
+	return db.on(ctx, key, func(client *redis.Client) error { return commands(ctx, client) })
+}
+
+// checkIntact follows every reply that holds nothing, since a Redis that was flushed, or came back
+// empty, answers "absent" to everything. The client is that of the primary that serves key.
+func (db *DB) checkIntact(ctx context.Context, client *redis.Client, key string) error {
+	witness, want := keys.Format, db.formatHead
+	if db.mode == cluster {
+		witness, want = markers()[slotOf(key)], "1"
+	}
+	head, err := client.GetRange(ctx, witness, 0, seal.HeadSize-1).Result()
+	switch {
+	case err != nil || head == want:
+		return err
+	case db.mode == cluster:
+		return errShardLost
+	}
+	return backend.ErrFormatLost
+}
+
+// Ping implements backend.Backend. One working shard of a Cluster is enough to be of use.
+func (db *DB) Ping(ctx context.Context) (err error) {
+	l := db.layout.Load()
+	results := make(chan error, len(l.nodes))
+	for _, n := range l.nodes {
+		key := keys.Format
+		if db.mode == cluster {
+			key = markers()[l.shards[slices.IndexFunc(l.shards, func(s shard) bool { return s.node == n })].first]
+		}
+		go func() {
+			results <- db.run(ctx, key, func(ctx context.Context, client *redis.Client) error { return db.checkIntact(ctx, client, key) })
+		}()
+	}
+	for range l.nodes {
+		if err = <-results; err == nil {
+			break
+		}
+	}
+	return err
 }
 
 // Format implements backend.Backend.
-func (db *DB) Format(ctx context.Context) ([]byte, error) {
-	ctx, cancel := context.WithTimeout(ctx, db.timeout)
-	defer cancel()
-	format, err := db.client.Get(ctx, keys.Format).Bytes()
-	if errors.Is(err, redis.Nil) {
-		err = backend.ErrFormatLost
+func (db *DB) Format(ctx context.Context) (format []byte, err error) {
+	err = db.run(ctx, keys.Format, func(ctx context.Context, client *redis.Client) (err error) {
+		if format, err = client.Get(ctx, keys.Format).Bytes(); errors.Is(err, redis.Nil) {
+			return backend.ErrFormatLost
+		}
+		return err
+	})
+	return format, err
+}
+
+// ReplaceFormat implements backend.Backend.
+func (db *DB) ReplaceFormat(ctx context.Context, old, format []byte) error {
+	var result *redis.Cmd
+	err := db.run(ctx, keys.Format, func(ctx context.Context, client *redis.Client) error {
+		pipeline := client.Pipeline()
+		result = replaceScript.Eval(ctx, pipeline, []string{keys.Format}, old, format)
+		return db.sendAndWait(ctx, pipeline)
+	})
+	if err == nil && result.Val() != "done" {
+		return backend.ErrConflict
 	}
-	return format, db.outage(err)
+	return err
 }
 
 // Close implements backend.Backend.
-func (db *DB) Close() error { return errors.Join(db.client.Close(), db.reader.Close()) }
+func (db *DB) Close() (err error) {
+	db.stopFollowing()
+	db.following.Wait()
+	db.discovery.close()
+	if l := db.layout.Load(); l != nil {
+		for _, n := range l.nodes {
+			err = errors.Join(err, n.close())
+		}
+	}
+	return err
+}

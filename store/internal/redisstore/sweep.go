@@ -26,13 +26,13 @@ func (db *DB) Sweep(ctx context.Context, now int64) error {
 	for after := ""; ; {
 		entries, err := db.directories(ctx, after, partitionsPerTrip, strconv.FormatInt(now, 10))
 		if err != nil {
-			return db.outage(err)
+			return err
 		}
 		for _, entry := range entries {
 			after = entry.tag
 			for _, prefix := range entry.prefixes {
 				if err := db.sweepCollection(ctx, prefix, now); err != nil {
-					return db.outage(err)
+					return err
 				}
 			}
 		}
@@ -43,18 +43,21 @@ func (db *DB) Sweep(ctx context.Context, now int64) error {
 }
 
 func (db *DB) sweepCollection(ctx context.Context, prefix string, now int64) error {
-	for {
-		if more, err := db.sweepStep(ctx, prefix, now); err != nil || !more {
+	for more := true; more; {
+		err := db.run(ctx, prefix, func(ctx context.Context, client *redis.Client) (err error) {
+			more, err = sweepStep(ctx, client, prefix, now)
+			return err
+		})
+		if err != nil {
 			return err
 		}
 	}
+	return nil
 }
 
 // sweepStep is safe beside writers and other sweepers, because the script checks each expiry again.
-func (db *DB) sweepStep(ctx context.Context, prefix string, now int64) (more bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, db.timeout)
-	defer cancel()
-	ids, err := db.client.ZRangeArgs(ctx, redis.ZRangeArgs{
+func sweepStep(ctx context.Context, client *redis.Client, prefix string, now int64) (more bool, err error) {
+	ids, err := client.ZRangeArgs(ctx, redis.ZRangeArgs{
 		Key: keys.Expiry(prefix), ByScore: true, Start: "-inf", Stop: now, Count: backend.SweepStep,
 	}).Result()
 	if err != nil {
@@ -64,5 +67,5 @@ func (db *DB) sweepStep(ctx context.Context, prefix string, now int64) (more boo
 	for _, id := range ids {
 		names = append(names, prefix+id)
 	}
-	return len(ids) == backend.SweepStep, sweepScript.Run(ctx, db.client, names, prefix, now).Err()
+	return len(ids) == backend.SweepStep, sweepScript.Run(ctx, client, names, prefix, now).Err()
 }

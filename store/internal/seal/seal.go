@@ -27,6 +27,8 @@ import (
 const (
 	// HeadSize is the length of the header's fixed part, which differs for every value sealed.
 	HeadSize = 16
+	// Overhead is what sealing adds to a value without an expiry.
+	Overhead = HeadSize + tagSize
 	// MaxExpiry is the latest expiry that a header holds, in the year 10889.
 	MaxExpiry = 1<<48 - 1
 
@@ -40,9 +42,11 @@ const (
 	tagSize       = 16
 )
 
+// ErrOtherKey reports a value that was not sealed with any key at hand.
+var ErrOtherKey = errors.New("it names another master key")
+
 var (
 	errHeader    = errors.New("its header is cut short or of an unknown format")
-	errOtherKey  = errors.New("it names another master key")
 	errAuthentic = errors.New("it fails authentication")
 )
 
@@ -50,6 +54,8 @@ var (
 type Sealer struct {
 	keyID   [selectorAt - keyIDAt]byte
 	ciphers [256]cipher.AEAD
+	// fallback opens what names another key.
+	fallback *Sealer
 }
 
 // New derives the key id and the data keys.
@@ -83,6 +89,21 @@ func dataCipher(masterKey []byte, selector int) (cipher.AEAD, error) {
 	return cipher.NewGCM(block)
 }
 
+// Or returns a Sealer that seals as s does, and also opens what other has sealed.
+func (s *Sealer) Or(other *Sealer) (*Sealer, error) {
+	if s.keyID == other.keyID {
+		return nil, errors.New("the master key and the previous one are the same or, by rare chance, have the same id; generate another")
+	}
+	both := *s
+	both.fallback = other
+	return &both, nil
+}
+
+// Made reports whether sealed names the key with which s seals. It does not authenticate.
+func (s *Sealer) Made(sealed []byte) bool {
+	return headerSize(sealed) != 0 && [len(s.keyID)]byte(sealed[keyIDAt:]) == s.keyID
+}
+
 // Seal returns the stored form of value. The expiry is in 1..MaxExpiry, or 0 for none.
 func (s *Sealer) Seal(key string, value []byte, expiry int64) []byte {
 	header := make([]byte, HeadSize, HeadSize+expirySize+len(key))
@@ -107,7 +128,10 @@ func (s *Sealer) Open(key, sealed []byte, scratch *[]byte) (value []byte, expiry
 		return nil, 0, errHeader
 	}
 	if [len(s.keyID)]byte(sealed[keyIDAt:]) != s.keyID {
-		return nil, 0, errOtherKey
+		if s.fallback != nil {
+			return s.fallback.Open(key, sealed, scratch)
+		}
+		return nil, 0, ErrOtherKey
 	}
 	*scratch = append(append((*scratch)[:0], sealed[:size]...), key...)
 	value, err = s.ciphers[sealed[selectorAt]].Open(sealed[size:size], sealed[nonceAt:HeadSize], sealed[size:], *scratch)
