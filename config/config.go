@@ -17,15 +17,11 @@ import (
 // Config holds every setting. docs/settings.md gives the keys, defaults and limits.
 type Config struct {
 	DataDir string
-	// MasterKey is 32 bytes in standard Base64, or empty.
-	MasterKey Secret
-	Store     struct {
-		// URL is empty for the embedded store.
-		URL     Secret
-		Timeout time.Duration
-	}
-	Admin struct{ Password Secret }
-	AMQP  struct {
+	// MasterKey and PreviousMasterKey are 32 bytes in standard Base64, or empty.
+	MasterKey, PreviousMasterKey Secret
+	Store                        Store
+	Admin                        struct{ Password Secret }
+	AMQP                         struct {
 		Listener
 		MaxConnections int
 	}
@@ -88,15 +84,23 @@ func (l Listener) TLSConfig() (*tls.Config, error) {
 	if files.ClientCAFile == "" {
 		return config, nil
 	}
-	authorities, err := os.ReadFile(files.ClientCAFile)
-	if err != nil {
+	config.ClientAuth = tls.VerifyClientCertIfGiven
+	if config.ClientCAs, err = readAuthorities(files.ClientCAFile); err != nil {
 		return nil, fmt.Errorf("client_ca_file: %w", err)
 	}
-	config.ClientAuth, config.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
-	if !config.ClientCAs.AppendCertsFromPEM(authorities) {
-		return nil, fmt.Errorf("client_ca_file: %q holds no PEM certificate", files.ClientCAFile)
-	}
 	return config, nil
+}
+
+func readAuthorities(path string) (*x509.CertPool, error) {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	authorities := x509.NewCertPool()
+	if !authorities.AppendCertsFromPEM(text) {
+		return nil, fmt.Errorf("%q holds no PEM certificate", path)
+	}
+	return authorities, nil
 }
 
 // Secret is text that fmt, slog and JSON show as "[hidden]". Read it with string(s).

@@ -38,8 +38,7 @@ func (c *Config) settings() []setting {
 	return slices.Concat([]setting{
 		{"data_dir", "./credence-data", kindText, into(&c.DataDir, parseRequired)},
 		{"master_key", "", kindSecret, optional(&c.MasterKey, parseMasterKey)},
-		{"store.url", "", kindSecret, optional(&c.Store.URL, parseStoreURL)},
-		{"store.timeout", "2s", kindScalar, into(&c.Store.Timeout, duration("1ms", "10m"))},
+		{"previous_master_key", "", kindSecret, optional(&c.PreviousMasterKey, parseMasterKey)},
 		{"admin.password", "", kindSecret, optional(&c.Admin.Password, parsePassword)},
 
 		{"amqp.listen", "127.0.0.1:5672", kindText, into(&c.AMQP.Listen, parseAddress)},
@@ -71,7 +70,7 @@ func (c *Config) settings() []setting {
 		{"shutdown_timeout", "10s", kindScalar, into(&c.ShutdownTimeout, duration("1ms", "1h"))},
 		{"verify.proxies", "", kindList, optional(&c.Verify.Proxies, parseNetworks)},
 		{"egress.allow", "", kindList, optional(&c.Egress.Allow, parseNetworks)},
-	}, c.OAuth.settings(), c.OCPI.settings(), c.IShare.settings(), c.Operator.settings(), c.Broker.settings())
+	}, c.Store.settings(), c.OAuth.settings(), c.OCPI.settings(), c.IShare.settings(), c.Operator.settings(), c.Broker.settings())
 }
 
 // flagUsage holds the keys that are flags too.

@@ -16,6 +16,7 @@ import (
 	"github.com/credence/credence/auth/account"
 	"github.com/credence/credence/auth/device"
 	"github.com/credence/credence/auth/ishare"
+	"github.com/credence/credence/auth/maintenance"
 	"github.com/credence/credence/auth/oauth"
 	"github.com/credence/credence/auth/ocpi"
 	"github.com/credence/credence/auth/station"
@@ -39,7 +40,9 @@ type Options struct {
 	Stations *station.Service
 	OCPI     *ocpi.Service
 	IShare   *ishare.Service
-	Metrics  *prometheus.Registry
+	// Maintenance takes backups and rotates the master key.
+	Maintenance *maintenance.Service
+	Metrics     *prometheus.Registry
 	// Ready says why the service cannot take requests, for /readyz.
 	Ready func(context.Context) error
 
@@ -75,6 +78,7 @@ func NewHandler(options Options) http.Handler {
 	}
 	registry.Register(router, options.Devices, cmp.Or(options.MaxBodyBytes, 16000))
 	admin.Register(router, options.Devices)
+	admin.RegisterMaintenance(router, options.Maintenance)
 	site := page.New(router, options.OAuth)
 	oauthroutes.Register(router, site, options.OAuth)
 	operator.Register(router, options.Stations, cmp.Or(options.PublicURL, options.ListenerURL))

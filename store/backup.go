@@ -69,10 +69,6 @@ func (s *Store) Backup(ctx context.Context, out io.Writer) (Summary, error) {
 			stored = append(stored[:0], sealed...) // opening overwrites it
 			switch opened := s.open([]byte(key), sealed, summary.Taken.UnixMilli(), &scratch); {
 			case opened.err != nil:
-				// It is not damage if a rotation has brought in a key that this replica lacks.
-				if _, err := s.keys.refresh(ctx); err != nil {
-					return err
-				}
 				s.log.ErrorContext(ctx, "a backup holds a damaged record", "error", opened.err)
 				entry.Kind, entry.Value = archive.Damaged, stored
 			case opened.value != nil:
@@ -82,6 +78,9 @@ func (s *Store) Backup(ctx context.Context, out io.Writer) (Summary, error) {
 		summary.count(entry)
 		return writer.Add(entry)
 	})
+	if err == nil && summary.Damaged > 0 {
+		_, err = s.keys.refresh(ctx) // it is no damage if a rotation has brought in a key that this replica lacks
+	}
 	if err != nil {
 		return summary, err
 	}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -17,11 +19,15 @@ import (
 
 	"github.com/credence/credence/store"
 	"github.com/credence/credence/test/testenv"
+	"github.com/credence/credence/test/testenv/redisset"
 )
 
 func TestMain(m *testing.M) {
-	// After failed dials go-redis probes once a second, and sees only then that it was closed.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/redis/go-redis/v9/internal/pool.(*ConnPool).tryDial"))
+	goleak.VerifyTestMain(withSets{m},
+		// After failed dials go-redis probes once a second, and sees only then that it was closed.
+		goleak.IgnoreAnyFunction("github.com/redis/go-redis/v9/internal/pool.(*ConnPool).tryDial"),
+		// testcontainers-go keeps its connections to Docker.
+		goleak.IgnoreAnyFunction("net/http.(*persistConn).readLoop"), goleak.IgnoreAnyFunction("net/http.(*persistConn).writeLoop"))
 }
 
 var (
@@ -38,9 +44,10 @@ type fixture struct {
 	t       testing.TB
 	options store.Options
 	elapsed atomic.Int64
-	// server and client are nil for the embedded store.
+	// client is nil for the embedded store, and else there is a server or a set.
+	client redis.UniversalClient
 	server *testenv.Redis
-	client *redis.Client
+	set    *redisset.Set
 }
 
 func prepare(t testing.TB) *fixture {
@@ -71,15 +78,22 @@ func newRedis(t testing.TB) *fixture {
 	return f
 }
 
-var backends = []struct {
+type backendKind struct {
 	name  string
 	start func(testing.TB) *fixture
-}{{"embedded", newEmbedded}, {"redis", newRedis}}
+}
 
-// onBoth runs a test of the conformance suite on each back end.
-func onBoth(t *testing.T, test func(t *testing.T, f *fixture)) {
-	for _, backend := range backends {
-		t.Run(backend.name, func(t *testing.T) { test(t, backend.start(t)) })
+// backends need no containers.
+var backends = []backendKind{{"embedded", newEmbedded}, {"redis", newRedis}}
+
+// onAll runs a test of the conformance suite on each back end, and on each way to run Redis.
+func onAll(t *testing.T, test func(t *testing.T, f *fixture)) {
+	onThese(t, slices.Concat(backends, []backendKind{{"sentinel", newSentinel}, {"cluster", newCluster}}), test)
+}
+
+func onThese(t *testing.T, kinds []backendKind, test func(t *testing.T, f *fixture)) {
+	for _, kind := range kinds {
+		t.Run(kind.name, func(t *testing.T) { test(t, kind.start(t)) })
 	}
 }
 
@@ -109,7 +123,7 @@ func (f *fixture) reopen() {
 
 // replicas returns as many stores on the same data as the back end allows, up to two.
 func (f *fixture) replicas() []*store.Store {
-	if f.server == nil {
+	if f.client == nil {
 		return []*store.Store{f.Store}
 	}
 	return []*store.Store{f.Store, f.open()}
@@ -185,7 +199,7 @@ func (f *fixture) withFile(change func(tx *bolt.Tx) error) {
 func (f *fixture) dump() map[string][]byte {
 	f.t.Helper()
 	all := map[string][]byte{}
-	if f.server == nil {
+	if f.client == nil {
 		f.withFile(func(tx *bolt.Tx) error {
 			return tx.ForEach(func(name []byte, bucket *bolt.Bucket) error {
 				prefix := string(name) + "/"
@@ -202,9 +216,16 @@ func (f *fixture) dump() map[string][]byte {
 		return all
 	}
 	ctx := f.t.Context()
-	names, err := f.client.Keys(ctx, "*").Result()
-	check(f.t, err)
+	var names []string
+	for _, primary := range f.primaries() {
+		some, err := primary.Keys(ctx, "*").Result()
+		check(f.t, err)
+		names = append(names, some...)
+	}
 	for _, name := range names {
+		if strings.HasPrefix(name, "c#slot{") || strings.HasPrefix(name, "c#barrier{") {
+			continue
+		}
 		if value, err := f.client.Get(ctx, name).Bytes(); err == nil {
 			all[name] = value
 			continue
@@ -222,7 +243,7 @@ func (f *fixture) dump() map[string][]byte {
 func (f *fixture) setRaw(name string, value []byte) {
 	f.t.Helper()
 	switch {
-	case f.server == nil:
+	case f.client == nil:
 		f.withFile(func(tx *bolt.Tx) error {
 			bucket := tx.Bucket([]byte("records"))
 			if name == "c#format" {

@@ -22,7 +22,7 @@ func TestAgainstModel(t *testing.T) {
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
 		check(t, errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.checks", "40"), flag.Set("rapid.nofailfile", "true")))
 	}
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		runs := 0
 		rapid.Check(t, func(t *rapid.T) {
 			runs++

@@ -56,7 +56,7 @@ func calls(t *testing.T, s *store.Store) map[string]func() error {
 }
 
 func TestCloseAndReopen(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.put("a", "kept")
 		f.want(key("a"), "kept")
 		check(t, f.Close())
@@ -77,7 +77,7 @@ func TestCloseAndReopen(t *testing.T) {
 }
 
 func TestFormatRecordIsChecked(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.put("a", "v")
 		f.setRaw("c#format", []byte("credence store 2\nmore"))
 		_ = wantRefusal(t, f.options, `format version "2"`)
@@ -89,7 +89,7 @@ func TestFormatRecordIsChecked(t *testing.T) {
 }
 
 func TestValuesAreSealedAndBound(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		const secret = "plain secret"
 		f.write(func(tx *store.Tx) {
 			tx.PutUntil(key("a"), []byte(secret), epoch.Add(time.Hour))
@@ -232,8 +232,12 @@ func TestDamagedPagesAreErrors(t *testing.T) {
 
 func TestBadURLsNeverShowThePassword(t *testing.T) {
 	for url, want := range map[string]string{
-		"redis+sentinel://:hunter2@127.0.0.1":  "not supported yet",
-		"redis+cluster://:hunter2@127.0.0.1":   "not supported yet",
+		"redis+sentinel://:hunter2@127.0.0.1":  "/primary-name",
+		"redis+cluster://:hunter2@127.0.0.1/1": "invalid database number",
+		"redis+cluster://:hunter2@127.0.0.1,":  "must have the form",
+		"redis+cluster://u:hunter2,127.0.0.1":  "must have the form",
+		"redis://:hunter2@127.0.0.1,127.0.0.2": "must have the form",
+		"redis+other://:hunter2@127.0.0.1":     "must start with",
 		"http://:hunter2@127.0.0.1":            "must start with",
 		"hunter2@127.0.0.1":                    "must start with",
 		"redis://:hunter2@":                    "must have the form",

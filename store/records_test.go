@@ -15,7 +15,7 @@ import (
 )
 
 func TestBatchReadsAcrossPartitions(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		other := store.NewCollection("q", "things")
 		f.put("a", "in p")
 		f.write(func(tx *store.Tx) { tx.Put(key("empty"), nil) })
@@ -60,7 +60,7 @@ func TestBatchReadsAcrossPartitions(t *testing.T) {
 }
 
 func TestListPages(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.wantList(store.Range{Limit: 5, Reverse: true}, 0)
 		f.write(func(tx *store.Tx) {
 			for _, id := range []string{"b", "\xff", "a\x00", "a", "B"} {
@@ -94,7 +94,7 @@ func TestListPages(t *testing.T) {
 func TestHostileNamesStayApart(t *testing.T) {
 	names := []string{"", "%", "%h", "%25", "a", "a:", ":a", "{a}", "}", "{", "a}a", "#", "a#", "a@", "*", "\x00", "\xff", "é/ \r\n"}
 	ids := []string{"", ":", "a:", "}a:", "\x00", "*", "[", "(", "-", "+", "\r\n$-1\r\n"}
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		for _, partition := range names {
 			check(t, f.try(partition, func(tx *store.Tx) {
 				tx.Log(partition, store.Change{})
@@ -132,7 +132,7 @@ func TestHostileNamesStayApart(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		name, value := strings.Repeat("{", 1024), strings.Repeat("v", 1<<20)
 		largest := store.Key{Collection: store.NewCollection(name, name), ID: strings.Repeat("i", 4096)}
 		check(t, f.try(name, func(tx *store.Tx) { tx.PutUntil(largest, []byte(value), epoch.Add(time.Hour)) }))
@@ -167,7 +167,7 @@ func TestLimits(t *testing.T) {
 }
 
 func TestLargestCommitAndItsSweep(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		keys := make([]store.Key, 20_000)
 		for i := range keys {
 			keys[i] = key(fmt.Sprintf("%05d", i))
@@ -192,7 +192,7 @@ func TestLargestCommitAndItsSweep(t *testing.T) {
 }
 
 func TestExpiredMeansAbsent(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		hour := epoch.Add(time.Hour)
 		f.write(func(tx *store.Tx) {
 			for _, id := range []string{"a", "extended", "kept", "past"} {
@@ -237,7 +237,7 @@ func TestExpiredMeansAbsent(t *testing.T) {
 }
 
 func TestSweeperLeavesNothingBehind(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.put("kept", "v")
 		before := f.dump()
 		const partitions = 1100 // more than one step of a walk or a sweep
@@ -278,7 +278,7 @@ func TestSweeperLeavesNothingBehind(t *testing.T) {
 }
 
 func TestHistory(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.options.HistoryRetention = time.Hour
 		f.reopen()
 		history := func(r store.Range) ([]store.Entry, int) {

@@ -161,39 +161,6 @@ func TestErrorReplyIsNotAbsence(t *testing.T) {
 	}
 }
 
-// A cluster of one node refuses any command or script that spans two slots.
-func TestEveryCommandStaysInOneSlot(t *testing.T) {
-	f := prepareRedis(t, "--cluster-enabled", "yes", "--cluster-port", strconv.Itoa(freePort(t)))
-	check(t, f.client.ClusterAddSlotsRange(t.Context(), 0, 16383).Err())
-	eventually(t, "the cluster is up", func() bool {
-		return strings.Contains(f.client.ClusterInfo(t.Context()).Val(), "cluster_state:ok")
-	})
-	f.Store = f.open()
-	var b store.Batch
-	for _, partition := range []string{"", "}", "{}", "a{b}c"} {
-		c := store.NewCollection(partition, "{c}")
-		check(t, f.try(partition, func(tx *store.Tx) {
-			tx.Put(store.Key{Collection: c, ID: "{1}"}, nil)
-			tx.PutUntil(store.Key{Collection: c, ID: "{2}"}, nil, f.now().Add(time.Second))
-			tx.Log("me", store.Change{})
-		}))
-		f.advance(time.Second)
-		if page, err := f.List(t.Context(), c, store.Range{Limit: 9}); err != nil || len(page.Records) != 1 {
-			t.Errorf("List in %q = %v, %v", partition, page, err)
-		}
-		b.Add(c, []byte("{1}"))
-		b.Add(c, []byte("{2}"))
-	}
-	check(t, f.Read(t.Context(), &b))
-}
-
-func freePort(t *testing.T) int {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port
-}
-
 // newProxied returns a store whose requests pass before, and whose replies pass only if after allows.
 func newProxied(t *testing.T, before func(request []byte), after func() bool) *fixture {
 	f := prepareRedis(t)
@@ -240,12 +207,44 @@ func newProxied(t *testing.T, before func(request []byte), after func() bool) *f
 }
 
 func TestCommitWithLostReplyIsNotSentAgain(t *testing.T) {
-	var cut atomic.Bool
-	f := newProxied(t, func([]byte) {}, func() bool { return !cut.Swap(false) })
-	f.put("a", "1")
-	cut.Store(true)
-	wantError(t, "Update", f.try("p", func(tx *store.Tx) { tx.Put(key("a"), []byte("2")) }), store.ErrUnavailable)
-	f.want(key("a"), "2")
+	var onReply atomic.Pointer[func()]
+	f := newProxied(t, func([]byte) {}, func() bool {
+		meanwhile := onReply.Swap(nil)
+		if meanwhile != nil {
+			(*meanwhile)()
+		}
+		return meanwhile == nil
+	})
+	overwrite := func() {
+		if err := f.try("p", func(tx *store.Tx) { tx.Put(key("a"), []byte("other")) }); err != nil {
+			t.Error(err)
+		}
+	}
+	for _, c := range []struct {
+		name, left string
+		logged     bool
+		meanwhile  func()
+		want       error
+	}{
+		{"its value is there", "1+", false, func() {}, nil},
+		{"its history entry is there", "other", true, overwrite, nil},
+		{"nothing of it is left", "other", false, overwrite, store.ErrUnavailable},
+	} {
+		f.put("a", "1")
+		runs := 0
+		err := f.try("p", func(tx *store.Tx) {
+			runs++
+			value, _ := tx.Get(key("a"))
+			if tx.Put(key("a"), append(value, '+')); c.logged {
+				tx.Log("me", store.Change{})
+			}
+			onReply.Store(&c.meanwhile)
+		})
+		if !errors.Is(err, c.want) || errors.Is(err, store.ErrConflict) || runs != 1 || onReply.Load() != nil {
+			t.Errorf("%s: %v after %d runs; want %v after one", c.name, err, runs, c.want)
+		}
+		f.want(key("a"), c.left)
+	}
 }
 
 func TestPageIsFilledUpAfterConcurrentDeletes(t *testing.T) {

@@ -66,7 +66,7 @@ func (f *fixture) reader(size, count int) func() {
 }
 
 func TestReadAllocations(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onThese(t, backends, func(t *testing.T, f *fixture) {
 		f.load(750, 750)
 		for _, size := range []int{1, 256} {
 			limit := 0

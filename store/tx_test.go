@@ -18,7 +18,7 @@ import (
 )
 
 func TestTransactionSeesItsOwnWrites(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		f.put("a", "old")
 		var seen []string
 		f.write(func(tx *store.Tx) {
@@ -48,7 +48,7 @@ func TestTransactionSeesItsOwnWrites(t *testing.T) {
 }
 
 func TestFailedTransactionWritesNothing(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		runs := 0
 		err := f.Update(t.Context(), "p", func(tx *store.Tx) error {
 			runs++
@@ -79,7 +79,7 @@ func TestFailedTransactionWritesNothing(t *testing.T) {
 }
 
 func TestEveryReadIsChecked(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		remove := func() { f.write(func(tx *store.Tx) { tx.Delete(key("a")) }) }
 		for _, c := range []struct {
 			name      string
@@ -112,7 +112,7 @@ func TestEveryReadIsChecked(t *testing.T) {
 }
 
 func TestStateThatNeverExistedIsNotReported(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		for _, outcome := range []error{nil, errors.New("refused")} {
 			set := func(value string) {
 				f.write(func(tx *store.Tx) { tx.Put(key("a"), []byte(value)); tx.Put(key("b"), []byte(value)) })
@@ -136,7 +136,7 @@ func TestStateThatNeverExistedIsNotReported(t *testing.T) {
 }
 
 func TestOneWinner(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		replicas, taken := f.replicas(), errors.New("taken")
 		var wins atomic.Int32
 		var group errgroup.Group
@@ -168,7 +168,7 @@ func TestOneWinner(t *testing.T) {
 }
 
 func TestFiftyWritersOnOneRecord(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		replicas := f.replicas()
 		var group errgroup.Group
 		for i := range 100 {
@@ -224,7 +224,7 @@ func TestSweeperKeepsRunning(t *testing.T) {
 }
 
 func TestConcurrentReadsAreFreshSnapshots(t *testing.T) {
-	onBoth(t, func(t *testing.T, f *fixture) {
+	onAll(t, func(t *testing.T, f *fixture) {
 		const rounds = 60
 		var acknowledged [2]atomic.Int64
 		collections := [2]store.Collection{store.NewCollection("0", "c"), store.NewCollection("1", "c")}

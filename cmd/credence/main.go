@@ -29,7 +29,7 @@ func main() {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(serveCommand())
+	root.AddCommand(serveCommand(), restoreCommand(), configCommand())
 	root.AddCommand(cli.Commands()...)
 	addAbout(root)
 	if err := root.ExecuteContext(ctx); err != nil {

@@ -23,6 +23,7 @@ import (
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
 	"github.com/credence/credence/auth/device"
+	"github.com/credence/credence/auth/maintenance"
 	"github.com/credence/credence/config"
 	"github.com/credence/credence/httpapi"
 )
@@ -64,8 +65,8 @@ type endpoint struct {
 	tls *tls.Config
 }
 
-func listen(ctx context.Context, key string, settings config.Listener) (endpoint, error) {
-	secure, err := settings.TLSConfig()
+func listen(ctx context.Context, key string, settings config.Listener, log *slog.Logger) (endpoint, error) {
+	secure, err := reloadingTLS(settings, log.With("listener", key))
 	if err != nil {
 		return endpoint{}, err
 	}
@@ -87,12 +88,12 @@ func (e endpoint) url(scheme string) string {
 func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slog.Logger) (err error) {
 	// The ports come first: a start that fails on them then leaves no new store
 	// behind, whose one-time password has scrolled by.
-	amqpEnd, err := listen(ctx, "amqp", settings.AMQP.Listener)
+	amqpEnd, err := listen(ctx, "amqp", settings.AMQP.Listener, log)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = amqpEnd.Close() }() // the server may have closed it
-	httpEnd, err := listen(ctx, "http", settings.HTTP.Listener)
+	httpEnd, err := listen(ctx, "http", settings.HTTP.Listener, log)
 	if err != nil {
 		return err
 	}
@@ -118,7 +119,7 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 	})
 	httpServer := newHTTPServer(httpEnd.tls, log, httpapi.NewHandler(httpapi.Options{
 		Accounts: accounts, Devices: devices, OAuth: all.oauth, Stations: all.station, OCPI: all.ocpi, IShare: all.ishare,
-		Metrics: all.metrics, Log: log,
+		Maintenance: maintenance.New(st, log), Metrics: all.metrics, Log: log,
 		Ready:     func(ctx context.Context) error { return errors.Join(running.Err(), st.Ping(ctx)) },
 		PublicURL: settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: settings.Registry.MaxBodyBytes,
 		AMQPPort: amqpEnd.Addr().(*net.TCPAddr).Port, AMQPTLS: amqpEnd.tls != nil, VerifyProxies: settings.Verify.Proxies, ListenerURL: httpEnd.url("http"),

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/credence/credence/auth/account"
 	"github.com/credence/credence/auth/device"
@@ -37,6 +38,7 @@ type services struct {
 
 func newServices(ctx context.Context, settings *config.Config, publicURL string, st *store.Store, log *slog.Logger) (*services, error) {
 	s := &services{settings: settings, publicURL: publicURL, store: st, log: log, metrics: prometheus.NewRegistry()}
+	s.metrics.MustRegister(append(st.Metrics(), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))...)
 	s.accounts = account.New(st, account.Options{})
 	for _, add := range []func(context.Context) error{s.addOAuth, s.addStations, s.addOCPI, s.addIShare} {
 		if err := add(ctx); err != nil {

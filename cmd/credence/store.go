@@ -27,15 +27,33 @@ const (
 	storeRetry = 250 * time.Millisecond
 )
 
+// storeOptions leaves the master key to its caller.
+func storeOptions(settings *config.Config, log *slog.Logger) (options store.Options, err error) {
+	s := settings.Store
+	options = store.Options{
+		URL: string(s.URL), Dir: settings.DataDir, WaitReplicas: s.WaitReplicas,
+		SentinelUser: s.Sentinel.User, SentinelPassword: string(s.Sentinel.Password),
+		Timeout: s.Timeout, HistoryRetention: settings.History.Retention, Log: log,
+	}
+	if settings.PreviousMasterKey != "" {
+		if options.PreviousMasterKey, err = decodeKey([]byte(settings.PreviousMasterKey), "the setting previous_master_key"); err != nil {
+			return options, err
+		}
+	}
+	options.TLS, err = s.TLSConfig()
+	return options, err
+}
+
 func openStore(ctx context.Context, settings *config.Config, log *slog.Logger) (*store.Store, error) {
+	options, err := storeOptions(settings, log)
+	if err != nil {
+		return nil, err
+	}
 	key, source, generated, err := masterKey(settings)
 	if err != nil {
 		return nil, err
 	}
-	options := store.Options{
-		URL: string(settings.Store.URL), Dir: settings.DataDir, MasterKey: key,
-		Timeout: settings.Store.Timeout, HistoryRetention: settings.History.Retention, Log: log,
-	}
+	options.MasterKey = key
 	st, err := store.Open(ctx, options)
 	if options.URL != "" && errors.Is(err, store.ErrUnavailable) {
 		log.Warn("waiting for the store", "timeout", storeWait, "error", err)
@@ -58,30 +76,50 @@ func openStore(ctx context.Context, settings *config.Config, log *slog.Logger) (
 	return st, nil
 }
 
-// masterKey returns the configured key, or else the one in the data directory,
-// which it generates at the first start.
+// masterKey is readMasterKey that generates the key at the first start.
 func masterKey(settings *config.Config) (key []byte, source string, generated bool, err error) {
+	if key, source, err = readMasterKey(settings); !errors.Is(err, fs.ErrNotExist) {
+		return key, source, false, err
+	}
+	if err := mayGenerateKey(settings, source); err != nil {
+		return nil, "", false, err
+	}
+	if generated, err = createMasterKey(source); err != nil {
+		return nil, "", false, fmt.Errorf("the master key in data_dir: %w", err)
+	}
+	key, source, err = readMasterKey(settings)
+	return key, source, generated, err
+}
+
+func mayGenerateKey(settings *config.Config, path string) error {
+	switch {
+	case settings.PreviousMasterKey != "":
+		return errors.New("previous_master_key needs master_key, the key that replaces it")
+	case settings.Store.URL == "" && store.Exists(settings.DataDir):
+		return fmt.Errorf("the store in %s has lost its master key: put %s back, or set master_key", settings.DataDir, path)
+	}
+	return nil
+}
+
+// readMasterKey returns the configured key, or else the one in the data directory.
+func readMasterKey(settings *config.Config) (key []byte, source string, err error) {
 	text, source := []byte(settings.MasterKey), "the setting master_key"
 	if len(text) == 0 {
 		source = filepath.Join(settings.DataDir, masterKeyFile)
-		text, err = os.ReadFile(source)
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		if settings.Store.URL == "" && store.Exists(settings.DataDir) {
-			return nil, "", false, fmt.Errorf("the store in %s has lost its master key: put %s back, or set master_key", settings.DataDir, source)
-		}
-		if generated, err = createMasterKey(source); err == nil {
-			text, err = os.ReadFile(source)
+		if text, err = os.ReadFile(source); err != nil {
+			return nil, source, fmt.Errorf("the master key in data_dir: %w", err)
 		}
 	}
-	if err != nil {
-		return nil, "", false, fmt.Errorf("the master key in data_dir: %w", err)
-	}
-	key, err = base64.StdEncoding.DecodeString(string(bytes.TrimSpace(text)))
+	key, err = decodeKey(text, source)
+	return key, source, err
+}
+
+func decodeKey(text []byte, source string) ([]byte, error) {
+	key, err := base64.StdEncoding.DecodeString(string(bytes.TrimSpace(text)))
 	if err != nil || len(key) != masterKeyBytes {
-		return nil, "", false, fmt.Errorf("the master key in %s is not %d bytes in Base64", source, masterKeyBytes)
+		return nil, fmt.Errorf("the master key in %s is not %d bytes in Base64", source, masterKeyBytes)
 	}
-	return key, source, generated, nil
+	return key, nil
 }
 
 // createMasterKey puts a new key on the disk, whole or not at all, before it

@@ -24,6 +24,7 @@ const (
 func Commands() []*cobra.Command {
 	commands := slices.Concat([]*cobra.Command{
 		importCommand(), benchCommand(), tenants.command(), devices.command(), credentialsCommand(), accounts.command(), historyCommand(),
+		backupCommand(), masterKeyCommand(),
 	}, oauthCommands(), stationCommands(), ocpiCommands(), ishareCommands())
 	for _, command := range commands {
 		flags := command.PersistentFlags()

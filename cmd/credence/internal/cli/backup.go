@@ -1,0 +1,130 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/spf13/cobra"
+
+	"github.com/credence/credence/cmd/credence/internal/client"
+)
+
+// backupStart begins a backup of any version.
+const backupStart = "credence backup "
+
+func backupCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "backup FILE",
+		Short: "Save a sealed backup of the running server's store",
+		Long: "Save a sealed backup of the running server's store to FILE, or to standard output for -.\n" +
+			"The master key is not in it, and restore needs that key.",
+		Example: "  credence backup credence.backup",
+		Args:    oneArgument,
+		RunE:    run(backup),
+	}
+}
+
+func backup(in *invocation) (err error) {
+	var taken client.Backup
+	take := func(out io.Writer) (err error) {
+		taken, err = in.server.Backup(in.Context(), out)
+		return err
+	}
+	switch path := in.args[0]; {
+	case path != standardInput:
+		if err = replaceBackup(path, take); err == nil {
+			err = report(in, taken, fmt.Sprintf("Saved %d bytes to %s.", taken.Bytes, path))
+		}
+	case isTerminal(in.OutOrStdout()):
+		err = errors.New("a backup is not text; name a file, or redirect standard output")
+	default:
+		err = take(in.OutOrStdout())
+	}
+	if err == nil && taken.Damaged > 0 {
+		err = fmt.Errorf("the backup is whole, but %d records of the store are damaged; the server's log names them", taken.Damaged)
+	}
+	return err
+}
+
+// replaceBackup leaves an earlier backup at path until the new one is whole and on the disk.
+func replaceBackup(path string, write func(io.Writer) error) error {
+	if err := checkReplaceable(path); err != nil {
+		return err
+	}
+	dir := filepath.Dir(path)
+	file, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*") // for its owner only
+	if err != nil {
+		return err
+	}
+	defer func() { _ = os.Remove(file.Name()) }()
+	if err := errors.Join(write(file), file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(file.Name(), path); err != nil || runtime.GOOS == "windows" { // which cannot sync a directory
+		return err
+	}
+	handle, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(handle.Sync(), handle.Close())
+}
+
+func checkReplaceable(path string) error {
+	info, err := os.Lstat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular():
+		return fmt.Errorf("%s is not a regular file; give - to write to standard output", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	start, err := io.ReadAll(io.LimitReader(file, int64(len(backupStart))))
+	if err == nil && len(start) > 0 && string(start) != backupStart {
+		return fmt.Errorf("%s exists and is no backup, so it is not replaced", path)
+	}
+	return err
+}
+
+func masterKeyCommand() *cobra.Command {
+	return group("master-key", "Work with the key that seals the store", &cobra.Command{
+		Use:   "rotate",
+		Short: "Seal everything with the new master key, without downtime",
+		Long: "Seal everything with the new master key, without downtime. First restart every replica with the new\n" +
+			"key as master_key and the old one as previous_master_key. If it is cut short, run it again.",
+		Example: "  credence master-key rotate",
+		Args:    noArguments,
+		RunE:    run(rotateMasterKey),
+	})
+}
+
+func rotateMasterKey(in *invocation) error {
+	watched := isTerminal(in.ErrOrStderr())
+	done, err := in.server.RotateKey(in.Context(), func(r client.Rotation) {
+		if watched {
+			in.PrintErrf("\r%d records checked, %d sealed anew", r.Checked, r.Resealed)
+		}
+	})
+	if watched {
+		in.PrintErrln()
+	}
+	if err != nil {
+		return fmt.Errorf("the rotation has not finished, so keep both keys: %w", err)
+	}
+	err = report(in, done, fmt.Sprintf("Sealed %d records anew. The store no longer needs the previous key, but older backups do.", done.Resealed))
+	if err == nil && done.Damaged > 0 {
+		err = fmt.Errorf("%d records are damaged, and open with neither key; the server's log names them", done.Damaged)
+	}
+	return err
+}

@@ -1,0 +1,65 @@
+package config
+
+import (
+	"crypto/tls"
+	"fmt"
+	"time"
+)
+
+// Store says how Redis is reached.
+type Store struct {
+	// URL is empty for the embedded store.
+	URL          Secret
+	Timeout      time.Duration
+	WaitReplicas int
+	Sentinel     struct {
+		User     string
+		Password Secret
+	}
+	TLS struct{ CAFile, CertFile, KeyFile, ServerName string }
+}
+
+func (s *Store) settings() []setting {
+	return []setting{
+		{"store.url", "", kindSecret, optional(&s.URL, parseStoreURL)},
+		{"store.timeout", "2s", kindScalar, into(&s.Timeout, duration("1ms", "10m"))},
+		{"store.wait_replicas", "0", kindScalar, into(&s.WaitReplicas, integer(0, 16))},
+		{"store.sentinel.user", "", kindText, optional(&s.Sentinel.User, parseRequired)},
+		{"store.sentinel.password", "", kindSecret, optional(&s.Sentinel.Password, func(text string) (Secret, error) { return Secret(text), nil })},
+		{"store.tls.ca_file", "", kindText, optional(&s.TLS.CAFile, parseRequired)},
+		{"store.tls.cert_file", "", kindText, optional(&s.TLS.CertFile, parseRequired)},
+		{"store.tls.key_file", "", kindText, optional(&s.TLS.KeyFile, parseKeyPath)},
+		{"store.tls.server_name", "", kindText, optional(&s.TLS.ServerName, parseRequired)},
+	}
+}
+
+func (s *Store) check() error {
+	_, err := s.TLSConfig()
+	return err
+}
+
+// TLSConfig reads the files of store.tls. It returns nil if none of its keys is set.
+func (s *Store) TLSConfig() (_ *tls.Config, err error) {
+	files := s.TLS
+	if files == (Store{}).TLS {
+		return nil, nil
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: files.ServerName}
+	if files.CAFile != "" {
+		if config.RootCAs, err = readAuthorities(files.CAFile); err != nil {
+			return nil, fmt.Errorf("store.tls.ca_file: %w", err)
+		}
+	}
+	if files.CertFile+files.KeyFile == "" {
+		return config, nil
+	}
+	config.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+		certificate, err := tls.LoadX509KeyPair(files.CertFile, files.KeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("store.tls.cert_file and store.tls.key_file: %w", err)
+		}
+		return &certificate, nil
+	}
+	_, err = config.GetClientCertificate(nil)
+	return config, err
+}
