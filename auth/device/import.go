@@ -59,7 +59,7 @@ func (s *Service) Import(ctx context.Context, who *auth.Caller, tenant string, d
 	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
 		return nil, err
 	}
-	rows, results, err := parseRows(document)
+	rows, results, err := parseRows(document, max(maxComparedCost, s.options.BcryptCost))
 	if err == nil {
 		err = cmp.Or(checkPlainPasswords(rows), s.needTenant(ctx, tenant))
 	}
@@ -95,7 +95,7 @@ func (s *Service) Import(ctx context.Context, who *auth.Caller, tenant string, d
 }
 
 // parseRows returns a credential for each row, or nil and an error in its result.
-func parseRows(document []byte) (rows []*credential.Credential, results []Imported, _ error) {
+func parseRows(document []byte, maxBcryptCost int) (rows []*credential.Credential, results []Imported, _ error) {
 	// What is wrong inside a row is left for that row to report.
 	if jsonobj.Kind(document) != jsontext.KindBeginArray || !jsontext.Value(document).IsValid(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true)) {
 		var err error
@@ -108,6 +108,9 @@ func parseRows(document []byte) (rows []*credential.Credential, results []Import
 			return nil, nil, auth.TooLarge.Errorf("one request may hold %d credentials", maxImportRows)
 		}
 		c, err := credential.Parse(text)
+		if err == nil {
+			err = c.CheckUsable(maxBcryptCost)
+		}
 		if err != nil {
 			c = nil
 		}

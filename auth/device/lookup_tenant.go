@@ -12,8 +12,9 @@ import (
 
 var (
 	errUnknownTenant = auth.NotFound.Errorf("no such tenant")
-	errSharedCA      = auth.NotFound.Errorf("several tenants trust a CA of that name")
-	errForeignTenant = auth.Forbidden.Errorf("the account has no access to that tenant")
+	// One text for both, so that an account learns nothing of foreign tenants from it.
+	errNoSingleTenant = auth.NotFound.Errorf("no tenant, or more than one, trusts a CA of that name")
+	errForeignTenant  = auth.Forbidden.Errorf("the account has no access to that tenant")
 )
 
 // planTenant reads the tenant and the alias of an id or, leaving q.TenantID
@@ -67,8 +68,10 @@ func (l *Lookups) answerTenant(who *auth.Caller, q *Lookup) (until int64, err er
 	switch {
 	case err != nil:
 		return 0, err
+	case id == nil && len(q.TenantID) == 0:
+		return 0, errNoSingleTenant
 	// Whether or not it exists, an account learns nothing of a foreign name.
-	case id == nil && who.Owns(string(q.TenantID)), id == nil && len(q.TenantID) == 0:
+	case id == nil && who.Owns(string(q.TenantID)):
 		return 0, errUnknownTenant
 	case id == nil || !who.Owns(string(id)):
 		return 0, errForeignTenant
@@ -98,7 +101,7 @@ func (l *Lookups) referredTenant(q *Lookup) ([]byte, error) {
 	var only []byte
 	for id := range trusting.All {
 		if only != nil {
-			return nil, errSharedCA
+			return nil, errNoSingleTenant
 		}
 		only = id
 	}

@@ -136,8 +136,11 @@ func (a *Attempts) Try(ctx context.Context, at Attempt, verify func() (bool, err
 	close(f.done)
 	if f.right {
 		a.verified.extend(id, rememberFor, now)
-		a.debts.extend(named, -perName.interval, now)
 		a.debts.extend(address, -charge, now)
+	}
+	// An attempt that was never checked, as when the hashes' queue is full, tells a guesser nothing.
+	if f.right || f.err != nil {
+		a.debts.extend(named, -perName.interval, now)
 	}
 	return f.right, f.err
 }

@@ -17,27 +17,25 @@ type routes struct {
 // Register adds the routes.
 func Register(router *web.Router, devices *device.Service, maxBodyBytes int) {
 	r := routes{devices, maxBodyBytes}
-	// Hono's router takes a collection with or without a slash at its end.
+	// Hono's router takes a path with or without a slash at its end.
 	for _, end := range []string{"", "/{$}"} {
 		router.Handle("GET /v1/tenants"+end, r.searchTenants)
 		router.Handle("POST /v1/tenants"+end, r.createTenant)
 		router.Handle("GET /v1/devices/{tenant}"+end, r.searchDevices)
 		router.Handle("POST /v1/devices/{tenant}"+end, r.createDevice)
+		router.Handle("POST /v1/tenants/{tenant}"+end, r.createTenant)
+		router.Handle("GET /v1/tenants/{tenant}"+end, r.getTenant)
+		router.Handle("PUT /v1/tenants/{tenant}"+end, r.updateTenant)
+		router.Handle("DELETE /v1/tenants/{tenant}"+end, r.deleteTenant)
+		router.Handle("POST /v1/devices/{tenant}/{device}"+end, r.createDevice)
+		router.Handle("GET /v1/devices/{tenant}/{device}"+end, r.getDevice)
+		router.Handle("PUT /v1/devices/{tenant}/{device}"+end, r.updateDevice)
+		router.Handle("DELETE /v1/devices/{tenant}/{device}"+end, r.deleteDevice)
+		router.Handle("GET /v1/credentials/{tenant}/{device}"+end, r.getCredentials)
+		router.Handle("PUT /v1/credentials/{tenant}/{device}"+end, r.setCredentials)
 	}
-	router.Handle("POST /v1/tenants/{tenant}", r.createTenant)
-	router.Handle("GET /v1/tenants/{tenant}", r.getTenant)
-	router.Handle("PUT /v1/tenants/{tenant}", r.updateTenant)
-	router.Handle("DELETE /v1/tenants/{tenant}", r.deleteTenant)
-
 	// Not with a slash: a script's empty variable for the device must not delete them all.
 	router.Handle("DELETE /v1/devices/{tenant}", r.deleteDevices)
-	router.Handle("POST /v1/devices/{tenant}/{device}", r.createDevice)
-	router.Handle("GET /v1/devices/{tenant}/{device}", r.getDevice)
-	router.Handle("PUT /v1/devices/{tenant}/{device}", r.updateDevice)
-	router.Handle("DELETE /v1/devices/{tenant}/{device}", r.deleteDevice)
-
-	router.Handle("GET /v1/credentials/{tenant}/{device}", r.getCredentials)
-	router.Handle("PUT /v1/credentials/{tenant}/{device}", r.setCredentials)
 	router.Handle("GET /v1/explain/{tenant}", r.explain)
 	router.Handle("POST /v1/import/{tenant}", r.importCredentials)
 }

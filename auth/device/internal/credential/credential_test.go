@@ -118,6 +118,30 @@ func TestBadCredentials(t *testing.T) {
 	}
 	_, err := ParseSelector([]byte(`{"device-id":"d","type":"psk","authId":"a"}`))
 	authtest.Refused(t, err, auth.Invalid, `"auth-id"`)
+	_, err = ParseSelector([]byte(`{"device-id":"d","type":"psk","auth-id":null}`))
+	authtest.Refused(t, err, auth.Invalid, `"auth-id"`)
+}
+
+func TestWhatNoAdapterCouldUseIsNamed(t *testing.T) {
+	const password, psk = `"type":"hashed-password","auth-id":"a",`, `"type":"psk","auth-id":"a",`
+	for members, mention := range map[string]string{
+		`"type":"hashed-password","auth-id":"a@b","pwd-plain":"p"`:                     `"@"`,
+		password + `"hash-function":"bcrypt","pwd-hash":"AQID"`:                        "60 characters",
+		password + `"hash-function":"md5","pwd-hash":"AQID"`:                           "sha-256, sha-512 or bcrypt",
+		password + `"hash-function":"bcrypt","pwd-hash":"$2a$31` + someCrypt[6:] + `"`: "cost 31",
+		psk + `"key":"00112233445566778899aabbccddeeff"`:                               "in hex",
+		`"type":"rpk","auth-id":"a","key":"AQID"`:                                      "public key",
+		password + `"hash-function":"bcrypt","pwd-hash":"` + someCrypt + `"`:           "",
+		psk + `"key":"` + strings.Repeat("A", 32) + `"`:                                "",
+	} {
+		c, err := Parse([]byte(`{"device-id":"d",` + members + `}`))
+		authtest.Must(t, err)
+		if err = c.CheckUsable(14); mention == "" {
+			authtest.Must(t, err)
+		} else {
+			authtest.Refused(t, err, auth.Invalid, mention)
+		}
+	}
 }
 
 func TestKeyIsHiddenUnderAnySpellingOfPSK(t *testing.T) {

@@ -82,13 +82,13 @@ func ParseSelector(document []byte) (Selector, error) {
 	if s.Type, err = takeText(&members, "type"); err != nil || s.Type == "*" {
 		return s, err
 	}
-	if !jsonobj.Absent(members.Get("auth-id")) {
+	if members.Get("auth-id") != nil { // even null, which a script's unset variable may give
 		s.AuthID, err = takeText(&members, "auth-id")
 		return s, err
 	}
 	// A misspelt auth-id would widen the request to all of that type.
 	for _, m := range members {
-		if m.Name != "auth-id" && strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToLower(m.Name)) == "authid" {
+		if strings.NewReplacer("-", "", "_", "", " ", "").Replace(strings.ToLower(m.Name)) == "authid" {
 			return s, auth.Invalid.Errorf(`member %.64q must be spelt "auth-id"`, m.Name)
 		}
 	}

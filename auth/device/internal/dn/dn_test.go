@@ -53,7 +53,7 @@ var spellings = map[string][]string{
 	`CN=d,O=ACME,C=DE`: {
 		` cn = d , o=ACME ;c= DE `, `OID.2.5.4.3="d",oid.2.5.4.010=ACME,countryName=#13024445`, `CN = d, O = ACME, C = DE`,
 		`/C=DE/O=ACME/CN=d`, `/C=DE/O=ACME/CN=d/`, "subject= /C=DE/O=ACME/CN=d\n", `C = DE, O = ACME, CN = d`,
-		`issuer=C=DE, O=ACME, CN=d`, `subject=CN=d,O=ACME,C=DE`,
+		`issuer=C=DE, O=ACME, CN=d`, `  Subject: C = DE, O = ACME, CN = d`, `subject=CN=d,O=ACME,C=DE`,
 	},
 	`C=DE,O=ACME,CN=d`: {`C=DE, O=ACME, CN=d`, `C = DE, O=ACME, CN = d`, `subject=CN = d, O = ACME, C = DE`},
 	`CN=D,O=ACME,C=DE`: {`cn=D,o=ACME,c=DE`},

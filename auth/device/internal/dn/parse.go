@@ -17,7 +17,7 @@ const blanks = " \t\r\n"
 // OpenSSL puts the RDNs in the opposite order, so these forms are read from right to left:
 //   - /C=DE/O=ACME/CN=d
 //   - C = DE, O = ACME, CN = d, with " = " in every pair, unless it starts with CN, as a person's would
-//   - subject= or issuer=, followed by pairs that all have " = " or are all separated by ", "
+//   - subject=, issuer=, Subject: or Issuer:, followed by pairs that all have " = " or are all separated by ", "
 func Parse(s string) (Name, error) {
 	if len(s) > maxInputLength {
 		return Name{}, errTooLong
@@ -27,7 +27,7 @@ func Parse(s string) (Name, error) {
 	}
 	in := parser{rest: s, spacedEquals: true, spacedCommas: true}
 	in.skipBlanks()
-	labelled := in.skip("subject=") || in.skip("issuer=")
+	labelled := in.skip("subject=") || in.skip("issuer=") || in.skip("Subject:") || in.skip("Issuer:")
 	in.skipBlanks()
 	in.slashes = in.skip("/")
 	if in.rest == "" {

@@ -1,6 +1,7 @@
 package importfile
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,6 +13,10 @@ import (
 const hashedPassword = "hashed-password"
 
 var standardTypes = []string{hashedPassword, "psk", "x509-cert", "rpk"}
+
+var typeLookalikes = map[string]string{
+	"password": hashedPassword, "presharedkey": "psk", "x509": "x509-cert", "cert": "x509-cert", "certificate": "x509-cert",
+}
 
 // Credentials is the schema of a file of device credentials: the members of the flat dialect.
 var Credentials = Schema{
@@ -27,12 +32,14 @@ var Credentials = Schema{
 		}},
 		{Name: "pwd-hash", Kind: Secret, Lookalikes: []string{"hash", "passwordhash", "hashedpassword"}},
 		{Name: "pwd-plain", Kind: Password, Aliases: []string{"password"}, Lookalikes: []string{
-			"pw", "pwd", "pass", "passphrase", "passcode", "kennwort", "motdepasse", "secret",
+			"pw", "pwd", "pass", "passphrase", "passcode", "kennwort", "motdepasse", "secret", "pin", "pincode", "token",
 		}},
 		{Name: "salt", Kind: Secret},
 		{Name: "hash-function", Keywords: []string{"sha-256", "sha-512", "sha256", "sha512", "bcrypt"},
 			Lookalikes: []string{"hashalgorithm", "hashfunc", "hashtype"}},
-		{Name: "key", Kind: Secret, Lookalikes: []string{"keys", "psk", "pskkey", "presharedkey", "sharedkey", "secretkey"}},
+		{Name: "key", Kind: Secret, Lookalikes: []string{
+			"keys", "psk", "pskkey", "presharedkey", "sharedkey", "secretkey", "privatekey", "apikey", "wifikey", "wifipsk",
+		}},
 		{Name: "comment"},
 	},
 }
@@ -77,10 +84,10 @@ func ParseCredential(object []byte) (Credential, error) {
 	credential := Credential{DeviceID: members.DeviceID, AuthID: members.AuthID, Object: object}
 	switch {
 	case members.DeviceID == "":
-		return Credential{}, errors.New("device-id is missing")
+		return Credential{}, errors.New("device-id is missing; each row must be one credential, with no object around the rows")
 	case members.Type != nil:
 		credential.Type = *members.Type
-		if meant := keyword(standardTypes, credential.Type); meant != credential.Type {
+		if meant := cmp.Or(typeLookalikes[fold(credential.Type)], keyword(standardTypes, credential.Type)); meant != credential.Type {
 			return Credential{}, fmt.Errorf("the type %q must be spelt %s, or no adapter will find it", credential.Type, meant)
 		}
 	case bool((members.Plain || members.Hash) && !members.Key):
@@ -89,6 +96,8 @@ func ParseCredential(object []byte) (Credential, error) {
 		if !jsontext.Value(credential.Object).IsValid() {
 			return Credential{}, errors.New("type is null; leave it out or name one")
 		}
+	case bool(!members.Key) && members.Secrets == nil:
+		return Credential{}, errors.New("the password is empty, or else the type is missing")
 	default:
 		return Credential{}, errors.New("type is missing, and only a row with a password or pwd-hash and no key can do without")
 	}

@@ -276,6 +276,7 @@ func TestBadJSONRowFailsAlone(t *testing.T) {
 		`{"device-id":"d","secrets":["hunter2"]}`:            "array of objects",
 		`{"device-id":"d","type":"PSK"}`:                     "must be spelt psk",
 		`{"device-id":"d","type":null,"pwd-plain":"pw"}`:     "type is null",
+		`{"device-id":"d","type":"X.509"}`:                   "must be spelt x509-cert",
 		`{"device-id":"d","key":"AQID"}`:                     "type is missing",
 		`"hunter2"`:                                          "not a JSON object",
 		`{"comment":"` + strings.Repeat("x", 200_000) + `"}`: "longer than 64 KiB",

@@ -1,0 +1,37 @@
+package credential
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/credence/credence/auth"
+)
+
+// A random key in Base64 is practically never made of hex digits alone.
+var hexKeyPattern = regexp.MustCompile(`^(([0-9a-f]{16}){2,}|([0-9A-F]{16}){2,})$`)
+
+// CheckUsable refuses what the Credentials API allows but no adapter could sign
+// a device in with. In a file of thousands of rows, that is always a mistake.
+func (c *Credential) CheckUsable(maxBcryptCost int) error {
+	if c.Type == TypePassword && strings.Contains(c.AuthID, "@") {
+		return auth.Invalid.Errorf(`the auth-id of a password cannot hold "@", where adapters take the tenant to begin`)
+	}
+	for i := range c.Secrets {
+		s := &c.Secrets[i]
+		key, cost := s.Members.Text("key"), BcryptCost(s.Hash())
+		switch {
+		case c.Type == TypePSK && hexKeyPattern.MatchString(key) && strings.ContainsAny(key, "0123456789"):
+			return auth.Invalid.Errorf(`member "key" is in hex, and must be in Base64`)
+		case c.Type == TypePublicKey && s.keyAlgorithm() == "":
+			return auth.Invalid.Errorf(`member "key" must be an RSA or EC public key, as a SubjectPublicKeyInfo in Base64`)
+		case c.Type != TypePassword || s.Plain() != "":
+		case cost > maxBcryptCost:
+			return auth.Invalid.Errorf("the bcrypt hash has the cost %d, and the limit is %d; see registry.bcrypt_cost", cost, maxBcryptCost)
+		case s.hashFunction() != "sha-256" && s.hashFunction() != "sha-512" && s.hashFunction() != "bcrypt":
+			return auth.Invalid.Errorf(`member "hash-function" must be sha-256, sha-512 or bcrypt`)
+		case s.hashFunction() == "bcrypt" && cost == 0:
+			return auth.Invalid.Errorf(`member "pwd-hash" must be a bcrypt hash of 60 characters, such as $2a$10$...`)
+		}
+	}
+	return nil
+}
