@@ -31,7 +31,6 @@ func TestWhichSecretsSignIn(t *testing.T) {
 		{unsalted, true}, {salted256, true}, {salted512, true},
 		{`"secrets":[{"pwd-plain":"hono-secret"}]`, true},
 		{`"secrets":[{"pwd-plain":"the next one"},{` + salted256 + `}]`, true},
-		{unsalted + `,"hash-function":"md5"`, false},
 		{unsalted + `,"enabled":false`, false},
 		{unsalted + `,"not-before":"2030-01-01T00:00:01Z"`, false},
 		{unsalted + `,"not-after":"2029-12-31T23:59:59Z"`, false},
@@ -77,9 +76,13 @@ func TestAnAliasSharesItsTenantsBudget(t *testing.T) {
 	authtest.Refused(t, f.signIn("u@other", "hono-secret"), auth.Throttled, "too many")
 }
 
-func TestAHashThatWouldTakeDaysIsNotTried(t *testing.T) {
-	secret := passwordSecret{Function: "bcrypt", Hash: "$2a$31$" + strings.Repeat("a", 53)}
-	if right, err := newFixture(t).matches(t.Context(), Identity{}, secret, "password"); right || err != nil {
-		t.Errorf("%t, %v", right, err)
+func TestAnUnknownHashOrOneThatWouldTakeDaysIsNotTried(t *testing.T) {
+	for _, secret := range []passwordSecret{
+		{Function: "bcrypt", Hash: "$2a$31$" + strings.Repeat("a", 53)},
+		{Function: "md5", Hash: "1kkUGFVe8TyUi+9KxFPkOXRFU0drt2mO5xLRRrBOkHY="}, // the password's SHA-256
+	} {
+		if right, err := newFixture(t).matches(t.Context(), Identity{}, secret, "hono-secret"); right || err != nil {
+			t.Errorf("%s: %t, %v", secret.Function, right, err)
+		}
 	}
 }

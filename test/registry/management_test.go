@@ -17,6 +17,7 @@ func (c client) created(collection string, response harness.Response) string {
 	id := c.text(response.Body, "id")
 	c.equal("Location", response.Header.Get("Location"), c.expand("/v1"+collection+"/"+id))
 	c.equal("ETag", c.etag(response), c.etag(c.do(200, "GET "+collection+"/"+id, nil)))
+	c.do(200, "GET "+collection+"/"+id+"/", nil)
 	return id
 }
 
