@@ -49,7 +49,7 @@ func (s *Service) exchange(ctx context.Context, call *tokenCall) (*Tokens, error
 	}
 	var tokens *Tokens
 	if wanted == typeAccessToken {
-		tokens, err = s.storeAccess(ctx, newHandle(subject.handle.owner), record)
+		tokens, err = s.storeAccess(ctx, subject.handle.owner, record)
 	} else {
 		tokens, err = s.exchangeForIDToken(ctx, subject, record)
 	}

@@ -232,6 +232,31 @@ func TestDamageIsNotADeadToken(t *testing.T) {
 	f.renew("server_error", tokens)
 }
 
+func TestAConvoyTellsEveryoneItsOutcome(t *testing.T) {
+	f := newFixture(t)
+	o := ownerOf("someone")
+	send := func(check func(store.Key, error)) {
+		var running sync.WaitGroup
+		for range maxConvoy + 200 {
+			running.Go(func() {
+				key := newHandle(o).key(accessTokens)
+				check(key, f.convoys.put(t.Context(), f.store, o, cargo{key: key, value: []byte("x")}))
+			})
+		}
+		running.Wait()
+	}
+	send(func(key store.Key, err error) {
+		if value, _ := f.store.Get(t.Context(), key); err != nil || value == nil {
+			t.Errorf("a record is not stored when put returns %v", err)
+		}
+	})
+	authtest.Must(t, f.store.Close())
+	send(func(_ store.Key, err error) { authtest.Refused(t, err, auth.Unavailable, "") })
+	if len(f.convoys.latest) != 0 {
+		t.Error("a finished convoy is kept")
+	}
+}
+
 func BenchmarkVerify(b *testing.B) {
 	f := newFixture(b)
 	token := f.grant("read").AccessToken

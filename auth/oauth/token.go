@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/go-json-experiment/json"
+
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
 	"github.com/credence/credence/store"
@@ -96,22 +98,25 @@ func (s *Service) grantToClient(ctx context.Context, call *tokenCall) (*Tokens, 
 	if call.refuse(refused); call.fault != nil {
 		return nil, call.fault
 	}
-	h := newHandle(ownerOf(c.Instance))
 	record := &accessRecord{Clients: []clientRef{c.ref()}, Scopes: scopes, Issued: call.now, Expires: call.now.Add(s.options.AccessLifetime)}
-	return s.storeAccess(ctx, h, record)
+	return s.storeAccess(ctx, ownerOf(c.Instance), record)
 }
 
-func (s *Service) storeAccess(ctx context.Context, h handle, record *accessRecord) (tokens *Tokens, err error) {
-	err = s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) (err error) {
-		tokens, err = putAccess(tx, h, record)
-		return err
-	})
+// storeAccess issues a token that changes no grant.
+func (s *Service) storeAccess(ctx context.Context, o owner, record *accessRecord) (*Tokens, error) {
+	h, tokens := record.mint(o)
+	value, err := json.Marshal(record)
+	if err == nil {
+		err = s.convoys.put(ctx, s.store, o, cargo{h.key(accessTokens), value, record.Expires})
+	}
 	return tokens, err
 }
 
-func putAccess(tx *store.Tx, h handle, record *accessRecord) (*Tokens, error) {
-	record.Digest = digestOf(h.secret[:])
-	return record.reply(h.format(AccessTokenPrefix)), put(tx, h.key(accessTokens), record, record.Expires)
+// mint makes the record's token.
+func (r *accessRecord) mint(o owner) (handle, *Tokens) {
+	h := newHandle(o)
+	r.Digest = digestOf(h.secret[:])
+	return h, r.reply(h.format(AccessTokenPrefix))
 }
 
 func (r *accessRecord) reply(token string) *Tokens {
@@ -188,12 +193,12 @@ func (s *Service) issueFirst(ctx context.Context, call *tokenCall, g *openGrant,
 // issue adds an access token to a grant, and stores both. All that can fail
 // happens before the commit, so that no failure spends a code or a refresh token.
 func (s *Service) issue(ctx context.Context, call *tokenCall, g *openGrant, scopes []string, refreshToken, nonce string) (*Tokens, error) {
-	h := newHandle(g.handle.owner)
 	record := &accessRecord{
 		Account: g.Account, Grant: g.handle.recordID(), Clients: []clientRef{g.Client},
 		Scopes: scopes, Issued: call.now, Expires: call.now.Add(s.options.AccessLifetime),
 	}
-	tokens, err := putAccess(g.tx, h, record)
+	h, tokens := record.mint(g.handle.owner)
+	err := put(g.tx, h.key(accessTokens), record, record.Expires)
 	if err == nil && slices.Contains(scopes, scopeOpenID) {
 		claims := s.idClaims(g.login, record)
 		claims.AuthTime, claims.Nonce, claims.AccessHash = g.SignedIn.Unix(), nonce, accessHash(tokens.AccessToken)

@@ -3,7 +3,10 @@ package oauth_test
 import (
 	"bufio"
 	"bytes"
+	"crypto/pbkdf2"
 	"crypto/rand"
+	"crypto/sha256"
+	"encoding/base64"
 	"fmt"
 	"io"
 	"net"
@@ -12,6 +15,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -28,39 +32,38 @@ const (
 	turn        = time.Second
 )
 
-// BenchmarkRates gives client-credentials grants and introspections a second, beside /healthz and
-// Debian's glewlwyd. In each iteration every target gets a turn, so that a change in the machine's
-// load reaches them all. Run it with -benchtime 5x.
+// BenchmarkRates gives client-credentials grants and introspections a second on Redis, beside
+// /healthz and Debian's glewlwyd. In each iteration every target gets a turn, so that a change in
+// the machine's load reaches them all. Run it with -benchtime 3x.
+//
+// Glewlwyd has two clients. It keeps the secret of "hashed" as it does passwords, under PBKDF2
+// with 150,000 rounds, and that of "plain" in the clear.
 func BenchmarkRates(b *testing.B) {
-	for _, c := range []struct {
-		name  string
-		store func(testing.TB) harness.Store
-	}{{"redis", func(t testing.TB) harness.Store { return harness.Redis(t) }}, {"embedded", harness.Embedded}} {
-		b.Run(c.name, func(b *testing.B) {
-			secret := rand.Text() + rand.Text()
-			other := startGlewlwyd(b, secret)
-			server := harness.Start(b, c.store(b))
-			server.HTTP(b, server.Admin, "POST", "/v1/clients", members{
-				"client_id": "bench", "client_secret": secret, "required_scopes": list("read"), "intended_flows": list("client_credentials"),
-			}).Want(b, 201)
+	secret := rand.Text() + rand.Text()
+	glewlwyd := startGlewlwyd(b, secret)
+	server := harness.Start(b, harness.Redis(b))
+	server.HTTP(b, server.Admin, "POST", "/v1/clients", members{
+		"client_id": "bench", "client_secret": secret, "required_scopes": list("read"), "intended_flows": list("client_credentials"),
+	}).Want(b, 201)
 
-			health := newTarget(b, server.HTTPURL+"/healthz", "", nil, "alive")
-			grants, introspections := tokenTargets(b, server.HTTPURL+tokenPath, server.HTTPURL+introspectPath, secret)
-			otherGrants, otherIntrospections := tokenTargets(b, other+"/token", other+"/introspect", secret)
-			for b.Loop() {
-				for _, target := range []*target{health, introspections, grants, otherIntrospections, otherGrants} {
-					target.load(b)
-				}
-			}
-			b.ReportMetric(0, "ns/op")
-			b.ReportMetric(health.rate(), "healthz/s")
-			for name, pair := range map[string][2]*target{"grants": {grants, otherGrants}, "introspections": {introspections, otherIntrospections}} {
-				b.ReportMetric(pair[0].rate(), name+"/s")
-				b.ReportMetric(pair[1].rate(), "glewlwyd-"+name+"/s")
-				b.ReportMetric(pair[0].rate()/pair[1].rate(), name+"/glewlwyd")
-				b.ReportMetric(pair[0].rate()/health.rate(), name+"/healthz")
-			}
-		})
+	health := newTarget(b, server.HTTPURL+"/healthz", nil, nil, "alive")
+	ours := tokenTargets(b, server.HTTPURL+tokenPath, server.HTTPURL+introspectPath, url.UserPassword("bench", secret))
+	plain := tokenTargets(b, glewlwyd+"/token", glewlwyd+"/introspect", url.UserPassword("plain", secret))
+	hashed := tokenTargets(b, glewlwyd+"/token", glewlwyd+"/introspect", url.UserPassword("hashed", secret))
+	for b.Loop() {
+		for _, target := range slices.Concat([]*target{health}, ours, plain, hashed) {
+			target.load(b)
+		}
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(health.rate(), "healthz/s")
+	for i, name := range list("grants", "introspections") {
+		b.ReportMetric(ours[i].rate(), name+"/s")
+		b.ReportMetric(ours[i].rate()/health.rate(), name+"/healthz")
+		for client, other := range map[string]*target{"glewlwyd-plain": plain[i], "glewlwyd-hashed": hashed[i]} {
+			b.ReportMetric(other.rate(), client+"-"+name+"/s")
+			b.ReportMetric(ours[i].rate()/other.rate(), name+"/"+client)
+		}
 	}
 }
 
@@ -74,7 +77,7 @@ type target struct {
 	elapsed time.Duration
 }
 
-func newTarget(b *testing.B, address, secret string, values url.Values, want string) *target {
+func newTarget(b *testing.B, address string, client *url.Userinfo, values url.Values, want string) *target {
 	request, err := http.NewRequest("GET", address, strings.NewReader(values.Encode()))
 	if err != nil {
 		b.Fatal(err)
@@ -82,7 +85,8 @@ func newTarget(b *testing.B, address, secret string, values url.Values, want str
 	if values != nil {
 		request.Method = "POST"
 		request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-		request.SetBasicAuth("bench", secret)
+		secret, _ := client.Password()
+		request.SetBasicAuth(client.Username(), secret)
 	}
 	var text bytes.Buffer
 	if err := request.Write(&text); err != nil {
@@ -91,13 +95,14 @@ func newTarget(b *testing.B, address, secret string, values url.Values, want str
 	return &target{address: request.URL.Host, request: text.Bytes(), want: want}
 }
 
-func tokenTargets(b *testing.B, tokenURL, introspectURL, secret string) (grants, introspections *target) {
-	grants = newTarget(b, tokenURL, secret, form("grant_type", "client_credentials", "scope", "read"), `"access_token"`)
+// tokenTargets returns a grant and an introspection.
+func tokenTargets(b *testing.B, tokenURL, introspectURL string, client *url.Userinfo) []*target {
+	grants := newTarget(b, tokenURL, client, form("grant_type", "client_credentials", "scope", "read"), `"access_token"`)
 	var token string
 	if err := grants.call(func(body []byte) bool { token = harness.Decode[reply](b, string(body)).Access; return false }); err != nil {
 		b.Fatal(err)
 	}
-	return grants, newTarget(b, introspectURL, secret, form("token", token, "token_type_hint", "access_token"), `"active":true`)
+	return []*target{grants, newTarget(b, introspectURL, client, form("token", token, "token_type_hint", "access_token"), `"active":true`)}
 }
 
 // call repeats the request on one connection, as long as again says so.
@@ -145,8 +150,8 @@ func (t *target) load(b *testing.B) {
 
 func (t *target) rate() float64 { return float64(t.replies.Load()) / t.elapsed.Seconds() }
 
-// startGlewlwyd returns the URL of a glewlwyd that is set up to be fast: it compares the client's
-// secret unhashed, signs with HS256, logs only errors, and has its SQLite file in memory.
+// startGlewlwyd returns the URL of a glewlwyd that is set up to be fast: it signs its JWTs with
+// HS256, logs only errors, and has its SQLite file in memory.
 func startGlewlwyd(b *testing.B, secret string) string {
 	schema, err := os.ReadFile("/usr/share/dbconfig-common/data/glewlwyd/install/sqlite3")
 	if _, missing := exec.LookPath("sqlite3"); err != nil || missing != nil {
@@ -164,10 +169,14 @@ func startGlewlwyd(b *testing.B, secret string) string {
 	must(err)
 	address := listener.Addr().(*net.TCPAddr)
 	must(listener.Close())
+	const salt = "0123456789abcdef"
+	hash, err := pbkdf2.Key(sha256.New, secret, []byte(salt), 150_000, sha256.Size)
+	must(err)
 	fill := func(name string) string {
 		text, err := os.ReadFile(filepath.Join("testdata", name))
 		must(err)
-		return strings.NewReplacer("$PORT", fmt.Sprint(address.Port), "$DIR", dir, "$SECRET", secret).Replace(string(text))
+		return strings.NewReplacer("$PORT", fmt.Sprint(address.Port), "$DIR", dir, "$SECRET", secret,
+			"$HASH", base64.StdEncoding.EncodeToString(append(hash, salt...))).Replace(string(text))
 	}
 	harness.Command{Args: list("-bail", filepath.Join(dir, "db")), Stdin: string(schema) + fill("glewlwyd.sql")}.RunProgram(b, "sqlite3").Want(b, 0)
 	must(os.WriteFile(filepath.Join(dir, "conf"), []byte(fill("glewlwyd.conf")), 0o600))

@@ -125,6 +125,14 @@ var tokenCases = map[string]func(world){
 		a.token("grant_type", "client_credentials", "scope", "openid").refused(400, "invalid_scope")
 		w.registerPublic(callback).token("grant_type", "client_credentials").refused(400, "unauthorized_client")
 	},
+	"parallel client credentials each get a stored token": func(w world) {
+		a, seen := w.register(nil), map[string]bool{}
+		for _, r := range race(form("grant_type", "client_credentials"), a) {
+			a.wantLive(r.Access)
+			seen[r.Access] = true
+		}
+		equal(w, "the number of tokens", len(seen), 16)
+	},
 	"T11 a wrong password is an unknown user, and is throttled": func(w world) {
 		a := w.withNewUser().register(nil)
 		wrong := a.byPassword("password", "wrong-password").refused(400, "invalid_grant")

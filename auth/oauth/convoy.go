@@ -1,0 +1,72 @@
+package oauth
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/credence/credence/store"
+)
+
+const maxConvoy = 1000
+
+// convoys lets new records of one owner share a commit. A record waits only
+// while an earlier commit for that owner is under way; there is no timer.
+type convoys struct {
+	mu sync.Mutex
+	// latest has an entry only while the owner has a convoy that is not done.
+	latest map[owner]*convoy
+}
+
+type convoy struct {
+	cargo    []cargo
+	departed bool
+	done     chan struct{}
+	err      error
+}
+
+type cargo struct {
+	key     store.Key
+	value   []byte
+	expires time.Time
+}
+
+// put returns once the record is committed. It suits only a write that depends on no read.
+func (c *convoys) put(ctx context.Context, st *store.Store, o owner, record cargo) error {
+	c.mu.Lock()
+	ahead := c.latest[o]
+	if ahead != nil && !ahead.departed && len(ahead.cargo) < maxConvoy {
+		ahead.cargo = append(ahead.cargo, record)
+		c.mu.Unlock()
+		select {
+		case <-ahead.done:
+			return ahead.err
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	own := &convoy{cargo: []cargo{record}, done: make(chan struct{})}
+	c.latest[o] = own
+	c.mu.Unlock()
+
+	if ahead != nil {
+		<-ahead.done
+	}
+	c.mu.Lock()
+	own.departed = true
+	c.mu.Unlock()
+	// Others depend on this commit, so it outlives its caller. The store bounds it.
+	own.err = st.Update(context.WithoutCancel(ctx), o.partition(), func(tx *store.Tx) error {
+		for _, record := range own.cargo {
+			tx.PutUntil(record.key, record.value, record.expires)
+		}
+		return nil
+	})
+	c.mu.Lock()
+	if c.latest[o] == own {
+		delete(c.latest, o)
+	}
+	c.mu.Unlock()
+	close(own.done)
+	return own.err
+}
