@@ -42,10 +42,11 @@ type Template[T any] struct{ parsed *template.Template }
 //	.Base  what every local link starts with
 //	.Who   the *auth.Caller who is signed in, or nil
 //
-// The template "csrf" takes that dot, and "time" a time.Time.
+// The template "csrf" takes that dot, and "time" a time.Time. The function
+// sentence turns the text of an error into one.
 func Parse[T any](texts ...string) Template[T] {
 	parsed := template.Must(template.New("layout").Funcs(template.FuncMap{
-		"sentence": Sentence,
+		"sentence": sentence,
 		"utc":      func(t time.Time, format string) string { return t.UTC().Format(format) },
 	}).Parse(layout))
 	for _, text := range texts {
@@ -81,8 +82,7 @@ func (t Template[T]) Render(v *Visit, status int, data T) error {
 	return nil
 }
 
-// Sentence turns the text of an error into a sentence. Templates have it as "sentence".
-func Sentence(text string) string {
+func sentence(text string) string {
 	first, size := utf8.DecodeRuneInString(text)
 	if size == 0 {
 		return ""

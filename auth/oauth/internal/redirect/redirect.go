@@ -64,6 +64,10 @@ func parse(uri string) (*url.URL, error) {
 	if u.User != nil {
 		return nil, errors.New("has a user name")
 	}
+	// Parse decodes escapes in a host, and strings.ToLower would then turn İ into i, as no browser does.
+	if strings.ContainsFunc(u.Host, func(r rune) bool { return r > '~' || r == '%' }) {
+		return nil, errors.New("has a host that is not in ASCII")
+	}
 	return u, nil
 }
 

@@ -19,7 +19,7 @@ func TestCheck(t *testing.T) {
 		"": "absolute", "//example.com/": "absolute", "https:example.com": "host", "https:///cb": "host", "https://u@example.com/": "user",
 		"https://example.com/a/%2e%2e/b": "dots", "https://example.com/?state=1": "query", "https://example.com/?a=%": "query",
 		"https://exämple.com/": "percent-encoded", `https://example.com\@evil.test/`: "percent-encoded",
-		"http://10.0.0.1/": "http", "data:text/html,x": "scheme", "file:///etc/passwd": "scheme", "com.example.app:": "scheme",
+		"https://log%C4%B0n.example.com/": "ASCII", "http://10.0.0.1/": "http", "data:text/html,x": "scheme", "file:///etc/passwd": "scheme", "com.example.app:": "scheme",
 		"https://example.com/" + strings.Repeat("a", MaxBytes): "longer",
 	} {
 		if err := Check(uri); (err == nil) != (fault == "") || err != nil && !strings.Contains(err.Error(), fault) {
@@ -86,6 +86,7 @@ func FuzzPermits(f *testing.F) {
 	for _, sample := range samples {
 		f.Add(sample + "/a/b.c/")
 	}
+	f.Add("https://log%C4%B0n.example.com/")
 	f.Fuzz(func(t *testing.T, asked string) {
 		for _, registered := range samples {
 			staysBelow(t, registered, asked)
@@ -93,7 +94,7 @@ func FuzzPermits(f *testing.F) {
 		if Check(asked) == nil && !(Rule{}).Permits(asked, asked) {
 			t.Fatalf("%q can be registered, but not used", asked)
 		}
-		if origin := Origin(asked); origin != "" && !strings.HasPrefix(strings.ToLower(asked), origin) && !strings.Contains(asked, "%") {
+		if origin := Origin(asked); origin != "" && !strings.HasPrefix(strings.ToLower(asked), origin) {
 			t.Fatalf("%q has the origin %q", asked, origin)
 		}
 	})
