@@ -95,7 +95,7 @@ var libraryCases = map[string]func(world){
 		}.RunProgram(w, "/usr/bin/http").Want(w, 0).Stdout
 		w.contains("the output", output, "password="+url.QueryEscape("Password#1234"))
 		w.contains("the output", output, "HTTP/1.1 200 OK")
-		body := output[strings.Index(output, "{"):]
+		body := output[max(strings.Index(output, "{"), 0):]
 		equal(w, "the members", strings.Join(slices.Sorted(maps.Keys(harness.Decode[members](w, body))), " "),
 			"access_token expires_in id_token not-before-policy refresh_expires_in refresh_token scope session_state token_type")
 		r := harness.Decode[reply](w, body)

@@ -41,7 +41,10 @@ func Start(t testing.TB) *Browser {
 	// The first call starts the browser, which lives as long as that call's context.
 	messages := chromedp.Console(tab)
 	go func() {
-		for message := range messages {
+		for message, err := range messages {
+			if err != nil {
+				return // the tab is closed
+			}
 			b.mutex.Lock()
 			b.console = append(b.console, message.Text)
 			b.mutex.Unlock()
