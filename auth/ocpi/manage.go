@@ -20,9 +20,9 @@ import (
 
 const (
 	maxPartners = 10_000
-	// When two PUTs cross, each side waits for a random part of crossingPause, so that one goes first.
-	crossingTries = 4
-	crossingPause = time.Second
+	// When two PUTs cross, each side waits for a random part of a pause that doubles, so that one goes first.
+	crossingTries = 6
+	crossingPause = 500 * time.Millisecond
 )
 
 // Create invites a partner, or registers with one.
@@ -49,7 +49,7 @@ func (s *Service) Create(ctx context.Context, who *auth.Caller, draft Draft) (Cr
 		return Created{}, auth.Invalid.Errorf(`member "version" needs versions_url and token_a; an invited partner chooses the version`)
 	}
 	secret := newToken()
-	p.Stage, p.ExpiresAt = Invited, s.now().Add(s.options.InvitationLifetime).Truncate(time.Second)
+	p.Stage, p.ExpiresAt = Invited, s.now().Add(s.options.InvitationLifetime+time.Second-1).Truncate(time.Second)
 	p.give(secret, issued)
 	if err := s.insert(ctx, who, "invite", p); err != nil {
 		return Created{}, err
@@ -158,7 +158,7 @@ func (s *Service) rotate(ctx context.Context, who *auth.Caller, p *record, versi
 			return done, err
 		}
 		if busy {
-			s.sleep(jitter(crossingPause))
+			s.sleep(jitter(crossingPause << (try - 1)))
 		}
 		if p, err = s.load(ctx, id); err != nil {
 			return nil, err

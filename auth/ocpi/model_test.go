@@ -1,7 +1,7 @@
 package ocpi
 
 import (
-	"fmt"
+	"errors"
 	"net/http"
 	"slices"
 	"testing"
@@ -145,7 +145,7 @@ func TestTwoSidesAgreeAfterAnyFaults(t *testing.T) {
 		}
 
 		n.carry = nil
-		for range 4 {
+		for range 10 {
 			n.clock.Advance(2 * time.Hour)
 			s.must(n.work(n.sides[0]))
 			s.must(n.work(n.sides[1]))
@@ -173,8 +173,43 @@ func (s *storm) clear() {
 		_, _ = at.Delete(s.ctx, authtest.Admin, at.id, true) // a failed run may have no record
 		for _, collection := range []store.Collection{partners, grants, holders, agenda} {
 			if page, err := at.store.List(s.ctx, collection, store.Range{}); err != nil || page.Total > 0 {
-				s.t.Error(fmt.Errorf("%s keeps %d entries: %w", at.name, page.Total, err))
+				s.t.Errorf("%s keeps %d entries: %v", at.name, page.Total, err)
 			}
 		}
+	}
+}
+
+// Each side takes the other's PUT, and neither gets the reply.
+func TestTwoLostRepliesEndInOneVersion(t *testing.T) {
+	n := newNetwork(t, Options{})
+	sender, receiver := n.connect(t)
+	var held egress.Request
+	n.carry = func(from *side, request egress.Request) (egress.Response, error) {
+		switch {
+		case request.Method != http.MethodPut:
+			return n.deliver(from.other, request)
+		case from == sender:
+			held = request
+		default:
+			_, _ = n.deliver(sender, request)
+		}
+		return egress.Response{}, errCut
+	}
+	for i, at := range n.sides {
+		_, err := at.Rotate(n.ctx, authtest.Admin, at.id, Rotation{Version: wire.Known[i]})
+		authtest.Refused(t, err, auth.BadGateway, "cut")
+	}
+	n.carry = nil
+	_, _ = n.deliver(receiver, held)
+	agree := func() bool { return sender.partner(t).Version == receiver.partner(t).Version }
+	if agree() {
+		t.Fatal("the late PUT was not taken")
+	}
+	for range 10 {
+		n.clock.Advance(time.Minute)
+		authtest.Must(t, errors.Join(n.work(sender), n.work(receiver), n.reach(sender), n.reach(receiver)))
+	}
+	if !agree() {
+		t.Errorf("the sides differ:\n%+v\n%+v", sender.partner(t), receiver.partner(t))
 	}
 }

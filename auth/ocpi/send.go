@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -19,8 +20,8 @@ const (
 	// A reply's token exists nowhere else, so it waits this long for a store that is down.
 	storeTries = 30
 	storePause = time.Second
-	// maxRechecks bounds the checks of a partner that may yet go back to a spare.
-	maxRechecks = 8
+	// maxRechecks bounds the checks of a partner that has not shown that it got our reply to its PUT.
+	maxRechecks = 5
 	// maxFarewells bounds the DELETEs to a partner that does not answer.
 	maxFarewells = 30
 )
@@ -110,6 +111,8 @@ func (s *Service) offer(ctx context.Context, actor string, known *record, versio
 	p, err := s.change(ctx, known.ID, func(tx *store.Tx, p *record) error {
 		switch {
 		case p.Exchanges != known.Exchanges || !p.registered() && p.Stage != Registering:
+			return errSuperseded
+		case p.Stage != known.Stage && p.Offer == nil: // token C has just been used
 			return errSuperseded
 		case p.calling(s.now()):
 			return errCalling
@@ -214,6 +217,9 @@ func (s *Service) takeFailure(tx *store.Tx, p *record, a attempt, failure *peer.
 		}
 		// The token stays, since some partners store it before they decide. A change of version is given up.
 		p.Offer.Owed, p.Offer.Version = false, ""
+		if failure.HTTP/100 == 4 && !failure.Denied() {
+			p.dropNeedlessRepair()
+		}
 	}
 	s.postpone(p, failure)
 }
@@ -274,12 +280,16 @@ func (s *Service) takeCheck(ctx context.Context, known *record, link peer.Link) 
 		if p.Exchanges != known.Exchanges || !p.registered() || p.Offer != nil {
 			return nil // what came meanwhile has a follow-up of its own
 		}
-		if link.Token != p.Link.Token {
-			p.Spares = nil
-			p.log(tx, systemActor, "revert", "only its earlier token works")
+		p.Attempts++
+		if reverted := link.Token != p.Link.Token; reverted || len(p.Spares) > 0 && p.Attempts >= maxRechecks {
+			// Without our reply, the partner may be on another version. A PUT of ours settles that.
+			p.Spares, p.Attempts = nil, 1
+			p.propose()
+			p.Offer.Repair = true
+			p.log(tx, systemActor, "offer", fmt.Sprintf("version=%s reverted=%t", link.Version, reverted))
 		}
 		p.Link, p.LastError, p.Denied = link, "", false
-		if p.Attempts++; p.Stage == Unconfirmed || len(p.Spares) > 0 && p.Attempts < maxRechecks {
+		if p.Stage == Unconfirmed || p.Offer != nil || len(p.Spares) > 0 {
 			p.Due = s.now().Add(backOff(s.options.RetryInterval, p.Attempts))
 		} else {
 			p.Check, p.Due, p.Attempts = false, time.Time{}, 0

@@ -78,6 +78,8 @@ type offer struct {
 	Version string `json:"version,omitempty"`
 	// Owed says that the partner may have taken the token, or has no other.
 	Owed bool `json:"owed,omitzero"`
+	// Repair says that the offer was made because the token of our last reply stayed unused.
+	Repair bool `json:"repair,omitzero"`
 }
 
 // call is a POST or PUT of ours that is open, unless its replica has died.
@@ -135,16 +137,21 @@ func (p *record) see(at int, mayBeCallback bool) {
 	p.Tokens[0].Phase = inUse
 	if p.Stage == Unconfirmed {
 		p.Stage = Connected
-		if p.Offer != nil && !p.Offer.Owed {
-			p.Offer = nil // the repair is not needed
-		}
+		p.dropNeedlessRepair()
+	}
+}
+
+// dropNeedlessRepair leaves in peace a partner that has a working token, and does not take our PUT.
+func (p *record) dropNeedlessRepair() {
+	if p.Stage == Connected && p.Offer != nil && p.Offer.Repair && !p.Offer.Owed {
+		p.Offer = nil
 	}
 }
 
 // propose makes sure that there is an offer.
 func (p *record) propose() {
 	if p.Offer == nil {
-		p.Offer = &offer{Token: newToken()}
+		p.Offer = &offer{Token: newToken(), Repair: p.Stage == Unconfirmed}
 		p.give(p.Offer.Token, offered)
 	}
 }

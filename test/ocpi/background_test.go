@@ -3,6 +3,7 @@ package ocpi_test
 import (
 	"net/http"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/credence/credence/test/internal/harness"
@@ -34,7 +35,8 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			id := s.connect(p)
 			s.put(p, "2.3.0", s.now().theirs, "token-z").ok()
 			s.set(func(h *habits) { h.ours = "token-c" })
-			harness.Eventually(t, "we go back too", func() bool { return p.access(id) == encoded("token-c") })
+			harness.Eventually(t, "we go back too, and rotate", func() bool { return p.access(id) == encoded("token-d") })
+			wantEqual(t, "the PUT's token", s.seen("PUT")[0].header.Get("Authorization"), encoded("token-c"))
 			p.takes(200, s.now().theirs)
 		},
 		"our PUT is cut after the callback": func(t *testing.T, p platform) {
@@ -89,7 +91,7 @@ func TestReplyWaitsForTheStore(t *testing.T) {
 		p.ocpi("GET", "/versions", encoded(s.now().theirs), nil).want(503, 3000)
 		go func() {
 			defer close(restarted)
-			harness.Eventually(t, "the reply has met the outage", func() bool { return regexp.MustCompile("waits for the store").MatchString(p.Stderr()) })
+			harness.Eventually(t, "the reply has met the outage", func() bool { return strings.Contains(p.Stderr(), "waits for the store") })
 			store.Redis.Restart()
 		}()
 	}).Want(t, 200)

@@ -3,6 +3,7 @@ package ocpi_test
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -14,6 +15,14 @@ import (
 var steps = []string{"versions", "details", "write", "callback to versions", "callback to details", "first use at versions", "first use at details"}
 
 const writeStep = 2
+
+// isStep tells a step from what a server may do in the background meanwhile.
+func (p *pair) isStep(step int, to *end, r *http.Request) bool {
+	if step >= len(steps) || (to == p.ends[0]) != strings.HasPrefix(steps[step], "callback") {
+		return false
+	}
+	return (r.Method != "GET") == (step == writeStep) && strings.HasSuffix(r.URL.Path, "versions") == strings.HasSuffix(steps[step], "versions")
+}
 
 type fault struct {
 	rotation bool
@@ -84,13 +93,13 @@ func (p *pair) suffer(f fault) bool {
 		if struck = armed; struck && f.victim >= 0 {
 			p.ends[f.victim].kill()
 		}
-		// The callee dies before its reply has left; what the caller has sent still arrives.
+		// A kill takes the reply with it, but a request that has left still arrives.
 		if struck && (f.victim < 0 || f.atReply) {
 			cut()
 		}
 	}
-	p.hook.Store(new(func(*http.Request) func() {
-		if int(count.Add(1)) != f.step+1 {
+	p.hook.Store(new(func(to *end, r *http.Request) func() {
+		if step := count.Load(); !p.isStep(int(step), to, r) || !count.CompareAndSwap(step, step+1) || int(step) != f.step {
 			return func() {}
 		}
 		if f.atReply {

@@ -21,7 +21,7 @@ type pair struct {
 	t    *testing.T
 	ends [2]*end
 	// hook, if set, sees each request before it goes on, and returns what to do before the reply does.
-	hook atomic.Pointer[func(*http.Request) func()]
+	hook atomic.Pointer[func(*end, *http.Request) func()]
 }
 
 type end struct {
@@ -61,7 +61,7 @@ func (p *pair) forward(to *end, w http.ResponseWriter, r *http.Request) {
 	body, _ := io.ReadAll(r.Body)
 	beforeReply := func() {}
 	if hook := p.hook.Load(); hook != nil {
-		beforeReply = (*hook)(r)
+		beforeReply = (*hook)(to, r)
 	}
 	target := to.target.Load()
 	if target == nil {
@@ -190,7 +190,7 @@ func (p *pair) crossPUTs() {
 		case <-p.t.Context().Done():
 		}
 	}
-	p.hook.Store(new(func(r *http.Request) func() {
+	p.hook.Store(new(func(_ *end, r *http.Request) func() {
 		if r.Method != "PUT" || puts.Load() >= 2 {
 			return func() {}
 		}
