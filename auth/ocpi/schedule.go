@@ -153,8 +153,9 @@ func (s *Service) attend(ctx context.Context, id string) error {
 	case p.Check:
 		err = s.check(ctx, p)
 	}
-	if errors.Is(err, errNotDue) || asFailure(err) != nil || auth.Conflict.Is(err) || auth.NotFound.Is(err) {
-		return nil
+	expected := errors.Is(err, errNotDue) || asFailure(err) != nil || auth.Conflict.Is(err) || auth.NotFound.Is(err)
+	if !expected {
+		return err
 	}
-	return err
+	return nil
 }
