@@ -104,7 +104,7 @@ func (s *Service) UpdateDevice(ctx context.Context, who *auth.Caller, tenant, id
 		}
 		d.Settings, d.Version, d.Updated, d.LastUser = settings, version, e.now.Unix(), who.Name
 		e.Put(e.scope.device(id), d.Encode())
-		e.log("device.update", id, describe(d))
+		e.log("device.update", describe(d), Notice{Topic: DeviceChanged, Device: id, Change: onUpdate, Enabled: d.Enabled})
 		return nil
 	})
 }
@@ -128,7 +128,7 @@ func (s *Service) DeleteDevice(ctx context.Context, who *auth.Caller, tenant, id
 			e.Delete(scope.credential(name))
 		}
 		e.Delete(scope.device(id))
-		e.log("device.delete", id, "")
+		e.log("device.delete", "", Notice{Topic: DeviceChanged, Device: id, Change: onDelete})
 		return e.reindex(id, d.Lists, registration.Lists{})
 	})
 	if !errors.Is(err, errNoTenant) {

@@ -38,6 +38,7 @@ type edit struct {
 	tenant *tenant.Tenant
 	actor  string
 	now    time.Time
+	notify func(Notice)
 
 	countDevices func() (int, error)
 	added        int // devices, in this transaction
@@ -47,7 +48,7 @@ type edit struct {
 // errNoTenant if there is no such tenant. purge.go explains its order of reads.
 func (s *Service) edit(ctx context.Context, who *auth.Caller, scope *Scope, change func(*edit) error) error {
 	for waited := time.Duration(0); ; waited += purgePoll {
-		err := s.store.Update(ctx, scope.partition, func(tx *store.Tx) error {
+		err := s.update(ctx, scope.partition, func(tx *store.Tx, notify func(Notice)) error {
 			gate, err := tx.Get(scope.gate())
 			if err != nil {
 				return err
@@ -59,7 +60,7 @@ func (s *Service) edit(ctx context.Context, who *auth.Caller, scope *Scope, chan
 			if string(gate) != gateOpen {
 				tx.Put(scope.gate(), []byte(gateOpen))
 			}
-			return change(&edit{Tx: tx, scope: scope, tenant: t, actor: who.Name, now: s.options.Now(),
+			return change(&edit{Tx: tx, scope: scope, tenant: t, actor: who.Name, now: s.options.Now(), notify: notify,
 				countDevices: sync.OnceValues(func() (int, error) {
 					page, err := s.store.List(ctx, scope.devices, store.Range{})
 					return page.Total, err
@@ -114,8 +115,11 @@ func (s *Service) read(ctx context.Context, keys ...store.Key) ([][]byte, error)
 	return values, err
 }
 
-func (e *edit) log(action, deviceID, detail string) {
-	e.Log(e.actor, store.Change{Action: action, Subject: deviceID, Detail: detail})
+// log records a change to n.Device, in the history and for the adapters.
+func (e *edit) log(action, detail string, n Notice) {
+	e.Log(e.actor, store.Change{Action: action, Subject: n.Device, Detail: detail})
+	n.Tenant = e.scope.tenant
+	e.notify(n)
 }
 
 // device returns a device, or nil.
@@ -162,7 +166,11 @@ func (e *edit) createDevice(id string, d *registration.Device) error {
 		e.Put(e.scope.quota(), []byte{})
 	}
 	e.Put(e.scope.device(id), d.Encode())
-	e.log("device.create", id, describe(d))
+	e.log("device.create", describe(d), Notice{Topic: DeviceChanged, Device: id, Change: onCreate, Enabled: d.Enabled})
+	if d.AutoProvisioned {
+		// Its via is the gateway that registered it, if one did.
+		e.notify(Notice{Topic: DeviceProvisioned, Tenant: e.scope.tenant, Device: id, Gateway: cmp.Or(d.Via...)})
+	}
 	return nil
 }
 
@@ -250,13 +258,13 @@ func (e *edit) putCredential(action string, c *credential.Credential) {
 	e.unindexExpiry(c.Name)
 	e.indexExpiry(c)
 	e.Put(e.scope.credential(c.Name), c.Encode())
-	e.log(action, c.DeviceID, c.String())
+	e.log(action, c.String(), Notice{Topic: CredentialsChanged, Device: c.DeviceID})
 }
 
 func (e *edit) removeCredential(deviceID string, name credential.Name) {
 	e.unindexExpiry(name)
 	e.Delete(e.scope.credential(name))
-	e.log("credential.remove", deviceID, name.String())
+	e.log("credential.remove", name.String(), Notice{Topic: CredentialsChanged, Device: deviceID})
 }
 
 // touchCredentials stores d after a change to its credentials. Every such

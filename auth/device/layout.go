@@ -10,6 +10,9 @@ import (
 // The directory is one partition, which keeps the tenants' names unique.
 const directory = "tenants"
 
+// scopePrefix and a tenant's id name the partition of its devices.
+const scopePrefix = "t."
+
 var (
 	tenants     = store.NewCollection(directory, "tenant") // by id
 	aliases     = store.NewCollection(directory, "alias")  // alias -> tenant id
@@ -29,11 +32,12 @@ type Scope struct {
 	gateways    store.Collection // gateway id, NUL, id of a device that has it in via
 	groups      store.Collection // gateway group -> the ids of its members
 	expiries    store.Collection // end of validity, credential.Name.Key
+	receipts    store.Collection // see receipt.go
 }
 
 // NewScope returns the scope of a tenant.
 func NewScope(tenant string) *Scope {
-	partition := "t." + storableID(tenant)
+	partition := scopePrefix + storableID(tenant)
 	return &Scope{
 		tenant:      tenant,
 		partition:   partition,
@@ -43,8 +47,15 @@ func NewScope(tenant string) *Scope {
 		gateways:    store.NewCollection(partition, "v"),
 		groups:      store.NewCollection(partition, "g"),
 		expiries:    store.NewCollection(partition, "e"),
+		receipts:    store.NewCollection(partition, "r"),
 	}
 }
+
+// The feeds. Each is stored in a further collection, of its name.
+const (
+	Changes       Feed = "n" // for adapters; the directory has one too
+	Provisionings Feed = "p" // for applications
+)
 
 // Tenant returns the tenant's id.
 func (s *Scope) Tenant() string { return s.tenant }

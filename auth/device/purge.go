@@ -82,7 +82,7 @@ func (s *Service) wakePurger() {
 // purgeStep carries out one commit's worth of a scope's order, if it has one.
 func (s *Service) purgeStep(ctx context.Context, scope *Scope) (done bool, err error) {
 	var order []byte
-	err = s.store.Update(ctx, scope.partition, func(tx *store.Tx) error {
+	err = s.update(ctx, scope.partition, func(tx *store.Tx, notify func(Notice)) error {
 		gate, err := tx.Get(scope.gate())
 		if err != nil {
 			return err
@@ -93,6 +93,7 @@ func (s *Service) purgeStep(ctx context.Context, scope *Scope) (done bool, err e
 		if string(gate) != string(order) {
 			tx.PutUntil(scope.gate(), order, s.options.Now().Add(shutGateLife))
 			tx.Log(string(order[orderIDBytes:]), store.Change{Action: "device.delete-all", Subject: scope.tenant})
+			notify(Notice{Topic: DevicesDeleted, Tenant: scope.tenant})
 			// Until this commits, writers may add to what a list has shown.
 			done = false
 			return nil

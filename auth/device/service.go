@@ -34,6 +34,12 @@ type Options struct {
 	// Keys, unless nil, are found by look-ups in the tenant KeysTenant.
 	Keys       KeySource
 	KeysTenant string
+	// ReceiptLife is how long a [Write] with an Identity is recognised. 0 means a day.
+	ReceiptLife time.Duration
+	// Feeds are the notices that commits keep for [Service.Announce].
+	Feeds []Feed
+	// NoticeRetention is how long an unsent notice is kept. 0 means a week.
+	NoticeRetention time.Duration
 
 	Now func() time.Time // nil: the system's clock
 	Log *slog.Logger     // nil: the default logger
@@ -46,6 +52,8 @@ type Service struct {
 	hashes  *slowhash.Gate
 	guesses *throttle.Attempts
 	wake    chan struct{} // tells Run that there is something to remove
+
+	outboxes map[Feed]*outbox
 }
 
 // New returns the registry in st. [Service.Run] must run beside it.
@@ -55,11 +63,14 @@ func New(st *store.Store, options Options) *Service {
 	o.TenantIDPattern = cmp.Or(o.TenantIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.-]+$`))
 	o.DeviceIDPattern = cmp.Or(o.DeviceIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.:=-]+$`))
 	o.AuthIDPattern = cmp.Or(o.AuthIDPattern, regexp.MustCompile(`^[a-zA-Z0-9_.=-]+$`))
+	o.ReceiptLife = cmp.Or(o.ReceiptLife, 24*time.Hour)
+	o.NoticeRetention = cmp.Or(o.NoticeRetention, 7*24*time.Hour)
 	o.Log = cmp.Or(o.Log, slog.Default())
 	if o.Now == nil {
 		o.Now = time.Now
 	}
-	return &Service{store: st, options: options, hashes: slowhash.NewGate(runtime.GOMAXPROCS(0) / 2), guesses: throttle.New(o.Now), wake: make(chan struct{}, 1)}
+	return &Service{store: st, options: options, hashes: slowhash.NewGate(runtime.GOMAXPROCS(0) / 2), guesses: throttle.New(o.Now), wake: make(chan struct{}, 1),
+		outboxes: newOutboxes(o.Feeds)}
 }
 
 // Document is a record in the JSON of the management API.

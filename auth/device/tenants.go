@@ -39,13 +39,14 @@ func (s *Service) CreateTenant(ctx context.Context, who *auth.Caller, id string,
 		return Document{}, err
 	}
 	version := formatVersion(newVersion())
-	return Document{ID: id, Version: version}, s.store.Update(ctx, directory, func(tx *store.Tx) error {
+	return Document{ID: id, Version: version}, s.update(ctx, directory, func(tx *store.Tx, notify func(Notice)) error {
 		for _, key := range []store.Key{tenantKey(id), aliasKey(id)} {
 			if taken, err := tx.Get(key); taken != nil || err != nil {
 				return cmp.Or(err, auth.Conflict.Errorf("a tenant has the id or alias %q already", id))
 			}
 		}
 		tx.Log(who.Name, tenantChange("tenant.create", id, next))
+		notify(tenantNotice(onCreate, id, next))
 		return replaceTenant(tx, id, nil, next, version)
 	})
 }
@@ -78,12 +79,13 @@ func (s *Service) UpdateTenant(ctx context.Context, who *auth.Caller, id string,
 		return "", err
 	}
 	version := formatVersion(newVersion())
-	return version, s.store.Update(ctx, directory, func(tx *store.Tx) error {
+	return version, s.update(ctx, directory, func(tx *store.Tx, notify func(Notice)) error {
 		old, err := s.matchingTenant(tx, id, match)
 		if err != nil {
 			return err
 		}
 		tx.Log(who.Name, tenantChange("tenant.update", id, next))
+		notify(tenantNotice(onUpdate, id, next))
 		return replaceTenant(tx, id, old, next, version)
 	})
 }
@@ -94,12 +96,13 @@ func (s *Service) DeleteTenant(ctx context.Context, who *auth.Caller, id string,
 	if err := who.Need(auth.Admin); err != nil {
 		return err
 	}
-	err := s.store.Update(ctx, directory, func(tx *store.Tx) error {
+	err := s.update(ctx, directory, func(tx *store.Tx, notify func(Notice)) error {
 		old, err := s.matchingTenant(tx, id, match)
 		if err != nil {
 			return err
 		}
 		tx.Log(who.Name, store.Change{Action: "tenant.delete", Subject: id})
+		notify(Notice{Topic: TenantChanged, Tenant: id, Change: onDelete, InvalidateCache: true})
 		orderPurge(tx, who, id)
 		return replaceTenant(tx, id, old, nil, "")
 	})

@@ -25,6 +25,9 @@ const (
 type Write struct {
 	Operation Operation
 	Body      []byte // JSON, in either dialect
+	// Identity, unless nil, names a request that may arrive again. A repeat with
+	// the same operation and body changes nothing, and has the first one's result.
+	Identity []byte
 
 	DeviceID string // from the body, if it has one
 	Err      error
@@ -65,7 +68,8 @@ func (s *Service) Apply(ctx context.Context, who *auth.Caller, scope *Scope, wri
 			var selector credential.Selector
 			selector, w.Err = credential.ParseSelector(w.Body)
 			if w.DeviceID = selector.DeviceID; w.Err == nil {
-				steps = append(steps, step{[]store.Key{scope.device(w.DeviceID)}, func(e *edit) error { return e.remove(selector) }, &w.Err, errNoMatch})
+				keys := []store.Key{scope.device(w.DeviceID)}
+				steps = append(steps, s.once(scope, w, step{keys, func(e *edit) error { return e.remove(selector) }, &w.Err, errNoMatch}))
 			}
 			continue
 		}
@@ -79,9 +83,9 @@ func (s *Service) Apply(ctx context.Context, who *auth.Caller, scope *Scope, wri
 		}
 		keys := []store.Key{scope.device(c.DeviceID), scope.credential(c.Name)}
 		if w.Operation == Add {
-			steps = append(steps, step{keys, func(e *edit) error { return e.add(c) }, &w.Err, errNotRegistered})
+			steps = append(steps, s.once(scope, w, step{keys, func(e *edit) error { return e.add(c) }, &w.Err, errNotRegistered}))
 		} else {
-			steps = append(steps, step{keys, func(e *edit) error { return e.update(c) }, &w.Err, errNoMatch})
+			steps = append(steps, s.once(scope, w, step{keys, func(e *edit) error { return e.update(c) }, &w.Err, errNoMatch}))
 		}
 	}
 	_ = s.commitSteps(ctx, who, scope, steps, nil) // each step has the error too

@@ -1,0 +1,85 @@
+package device
+
+import (
+	"time"
+
+	"github.com/credence/credence/auth/device/internal/tenant"
+	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/auth/internal/pack"
+)
+
+// Topic is what a [Notice] is about. The numbers are stored.
+type Topic int
+
+// The topics.
+const (
+	TenantChanged Topic = iota + 1
+	DeviceChanged
+	CredentialsChanged
+	DevicesDeleted // all of a tenant's
+	DeviceProvisioned
+)
+
+// Lifecycle is what became of a tenant or a device, in Hono's words.
+type Lifecycle string
+
+const (
+	onCreate Lifecycle = "CREATE"
+	onUpdate Lifecycle = "UPDATE"
+	onDelete Lifecycle = "DELETE"
+)
+
+// Notice tells adapters or applications of a change. It holds no secret.
+type Notice struct {
+	Topic          Topic
+	Time           time.Time // of the commit, to the second
+	Tenant, Device string
+
+	// For TenantChanged and DeviceChanged.
+	Change  Lifecycle
+	Enabled bool
+	// InvalidateCache, for TenantChanged, asks adapters to forget even an enabled tenant.
+	InvalidateCache bool
+	// Gateway, for DeviceProvisioned, is empty if a certificate registered the device.
+	Gateway string
+}
+
+func (n *Notice) feed() Feed {
+	if n.Topic == DeviceProvisioned {
+		return Provisionings
+	}
+	return Changes
+}
+
+func tenantNotice(change Lifecycle, id string, t *tenant.Tenant) Notice {
+	invalidate := string(jsonobj.Split(t.Ext).Get("invalidate-cache-on-update")) == "true"
+	return Notice{Topic: TenantChanged, Tenant: id, Change: change, Enabled: *t.Enabled, InvalidateCache: invalidate}
+}
+
+func encodeNotices(at time.Time, notices []Notice) []byte {
+	w := pack.NewWriter()
+	w.Int(at.Unix())
+	w.Count(len(notices))
+	for _, n := range notices {
+		w.Int(int64(n.Topic))
+		for _, text := range []string{n.Tenant, n.Device, n.Gateway, string(n.Change)} {
+			w.String(text)
+		}
+		w.Bool(n.Enabled)
+		w.Bool(n.InvalidateCache)
+	}
+	return w
+}
+
+func appendNotices(notices []Notice, record []byte) ([]Notice, error) {
+	r := pack.NewReader(record)
+	at := time.Unix(r.Int(), 0).UTC()
+	for range r.Count() {
+		notices = append(notices, Notice{
+			Time: at, Topic: Topic(r.Int()),
+			Tenant: string(r.Bytes()), Device: string(r.Bytes()), Gateway: string(r.Bytes()), Change: Lifecycle(r.Bytes()),
+			Enabled: r.Bool(), InvalidateCache: r.Bool(),
+		})
+	}
+	return notices, r.Err()
+}

@@ -1,0 +1,148 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	"pgregory.net/rapid"
+
+	"github.com/credence/credence/auth/internal/authtest"
+	"github.com/credence/credence/store"
+)
+
+// replica returns another service on the same store, whose clock is off by skew.
+func (f *fixture) replica(skew time.Duration) *fixture {
+	other := *f
+	other.Service = New(f.store, Options{Feeds: []Feed{Changes}, Now: func() time.Time { return f.clock.Now().Add(skew) }})
+	return &other
+}
+
+// sendAll sweeps and drains once, and returns the devices of the notices.
+func (f *fixture) sendAll() (devices []string) {
+	o := f.outboxes[Changes]
+	authtest.Must(f.t, f.sweep(f.t.Context(), o))
+	for _, partition := range o.claim(map[string]bool{}) {
+		authtest.Must(f.t, f.drain(f.t.Context(), o, partition, func(_ context.Context, notices []Notice) error {
+			for _, n := range notices {
+				devices = append(devices, n.Device)
+			}
+			return nil
+		}))
+	}
+	return devices
+}
+
+func wantSent(t *testing.T, f *fixture, want ...string) {
+	t.Helper()
+	if got := f.sendAll(); !slices.Equal(got, want) {
+		t.Errorf("sent notices for %q, want %q", got, want)
+	}
+}
+
+func TestACommitBehindANewerOneIsSent(t *testing.T) {
+	f := newFixture(t).replica(0)
+	f.createDevice("newer", "")
+	wantSent(t, f, "newer")
+	f.replica(-24*time.Hour).createDevice("older", "")
+	wantSent(t, f, "older")
+	wantSent(t, f)
+}
+
+func TestNoticesAreLeftToTheirWriterAtFirst(t *testing.T) {
+	f := newFixture(t).replica(0)
+	f.replica(0).createDevice("theirs", "")
+	f.createDevice("ours", "")
+	wantSent(t, f, "ours")
+	f.clock.Advance(takeOverAge + time.Millisecond)
+	wantSent(t, f, "theirs")
+}
+
+func TestOnlyCommitsLeaveNotices(t *testing.T) {
+	plain := newFixture(t)
+	f := plain.replica(0)
+	plain.createDevice("without-a-feed", "")
+	f.importRows(ImportOptions{DryRun: true}, password("dry", "u", `"pwd-hash":"AQID"`))
+	f.clock.Advance(time.Minute)
+	wantSent(t, f)
+	f.createDevice("expired", "")
+	f.clock.Advance(f.options.NoticeRetention)
+	wantSent(t, f)
+}
+
+func TestALargeOutboxIsSentWhole(t *testing.T) {
+	f := newFixture(t).replica(0)
+	const devices = outboxPage*noticesInRecord/2 + 50
+	f.fill(devices)
+	var want []string
+	for i := range devices {
+		want = append(want, fmt.Sprint("d", i), fmt.Sprint("d", i)) // the device, and its credentials
+	}
+	if got := f.sendAll(); !slices.Equal(got, want) {
+		t.Errorf("sent %d notices, want %d in the order of the import", len(got), len(want))
+	}
+}
+
+func TestAFailingTenantKeepsItsNoticesAndHoldsUpNoOther(t *testing.T) {
+	f := newFixture(t).replica(0)
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	var running sync.WaitGroup
+	defer running.Wait()
+	defer cancel()
+	stuck, release, sent := make(chan struct{}), make(chan struct{}), make(chan Notice, 10)
+	var failed bool
+	running.Go(func() {
+		f.Announce(ctx, Changes, func(_ context.Context, notices []Notice) error {
+			if notices[0].Tenant == "T" && !failed {
+				failed = true
+				close(stuck)
+				select {
+				case <-release:
+				case <-ctx.Done():
+				}
+				return errors.New("refused")
+			}
+			sent <- notices[0]
+			return nil
+		})
+	})
+	expect := func(tenant string) {
+		select {
+		case n := <-sent:
+			if n.Tenant != tenant {
+				t.Fatalf("got %+v, want a notice for %s", n, tenant)
+			}
+		case <-ctx.Done():
+			t.Fatalf("no notice for %s", tenant)
+		}
+	}
+	f.createDevice("d", "")
+	<-stuck
+	f.createTenant("U", "")
+	expect("U")
+	close(release)
+	expect("T")
+}
+
+func TestNoticesSurviveTheirRecord(t *testing.T) {
+	authtest.Property(t, func(t *rapid.T) {
+		at := time.Unix(rapid.Int64Range(0, 1<<34).Draw(t, "time"), 0).UTC()
+		notices := rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Notice {
+			text, flag := rapid.String(), rapid.Bool()
+			return Notice{Topic(rapid.IntRange(1, 5).Draw(t, "")), at, text.Draw(t, ""), text.Draw(t, ""),
+				Lifecycle(text.Draw(t, "")), flag.Draw(t, ""), flag.Draw(t, ""), text.Draw(t, "")}
+		}), 1, 5).Draw(t, "notices")
+		record := encodeNotices(at, notices)
+		if got, err := appendNotices(nil, record); err != nil || !cmp.Equal(got, notices) {
+			t.Fatalf("read back %+v, %v", got, err)
+		}
+		if _, err := appendNotices(nil, record[:rapid.IntRange(0, len(record)-1).Draw(t, "cut")]); !errors.Is(err, store.ErrCorrupt) {
+			t.Fatalf("a cut record gives %v", err)
+		}
+	})
+}
