@@ -10,6 +10,11 @@ import (
 
 const maxAddressBytes = 1024
 
+// apis has the names of the APIs, in addresses, settings and metrics.
+var apis = map[string]device.Question{
+	"credentials": device.GetCredentials, "registration": device.AssertRegistration, "tenant": device.GetTenant,
+}
+
 // node is what a link is attached to: one API, named by the question that it
 // answers, in one tenant. The Tenant API has one node for all tenants.
 type node struct {
@@ -31,14 +36,7 @@ func parseAddress(address string, isRequest bool) (node, *engine.Error) {
 	}
 	var n node
 	form, rest, more := strings.Cut(address, "/")
-	switch form {
-	case "credentials":
-		n.api = device.GetCredentials
-	case "registration":
-		n.api = device.AssertRegistration
-	case "tenant":
-		n.api = device.GetTenant
-	default:
+	if n.api = apis[form]; n.api == 0 {
 		return refuse(engine.CondNotFound, "an address starts with credentials, registration or tenant, not with %.64q", form)
 	}
 	if n.api != device.GetTenant {

@@ -14,6 +14,10 @@ import (
 // condBadRequest is the condition that Hono's clients report as status 400.
 const condBadRequest = "hono:bad-request"
 
+// A batch's replies are written early once they have this many bytes. Left to
+// pile up, they would pass the engine's limit for a client that does not read.
+const maxUnwrittenBytes = 1 << 20
+
 // connection is the engine's handler for one signed-in client.
 //
 // Look-ups are answered on the goroutine that read them, all that arrived
@@ -44,6 +48,14 @@ type requestLink struct {
 	queue    []request   // guarded by the backlog's lock
 }
 
+func newRequestLink(n node) *requestLink {
+	link := &requestLink{node: n, tenantID: []byte(n.tenant)}
+	if n.api != device.GetTenant {
+		link.scope = device.NewScope(n.tenant)
+	}
+	return link
+}
+
 type replyLink struct {
 	node
 	link *engine.Link
@@ -65,15 +77,12 @@ func (c *connection) Attach(l *engine.Link) *engine.Error {
 	if refusal != nil {
 		return refusal
 	}
-	var scope *device.Scope
-	if n.api != device.GetTenant {
-		scope = device.NewScope(n.tenant)
-	}
-	if err := device.Allow(c.caller(), n.api, scope); err != nil {
+	link := newRequestLink(n)
+	if err := device.Allow(c.caller(), n.api, link.scope); err != nil {
 		return &engine.Error{Condition: engine.CondUnauthorized, Description: err.Error()}
 	}
 	if l.Inbound {
-		c.requestLinks[l] = &requestLink{node: n, scope: scope, tenantID: []byte(n.tenant)}
+		c.requestLinks[l] = link
 		return nil
 	}
 	if _, taken := c.replyLinks[l.Address]; taken {
@@ -123,6 +132,7 @@ func (c *connection) Deliver(batch []engine.Delivery) {
 
 	c.batches++
 	var queued []request
+	unwritten := 0
 	for i := range w.requests {
 		r := &w.requests[i]
 		q := w.lookupOf(r)
@@ -131,11 +141,20 @@ func (c *connection) Deliver(batch []engine.Delivery) {
 			r.link.queuedIn = c.batches
 			queued = append(queued, r.detached())
 		} else {
-			c.answerLookup(w, r, q)
+			c.send(r, c.server.lookupReply(w, r, q), &unwritten)
 		}
 	}
 	if len(queued) > 0 {
 		c.enqueue(queued)
+	}
+}
+
+// send queues a reply, and adds its size to those of its batch.
+func (c *connection) send(r *request, reply []byte, unwritten *int) {
+	c.conn.Reply(r.delivery, r.replyTo, reply)
+	if *unwritten += len(reply); *unwritten >= maxUnwrittenBytes {
+		*unwritten = 0
+		c.conn.Flush()
 	}
 }
 
@@ -147,20 +166,13 @@ func (c *connection) read(w *workspace, d engine.Delivery, r *request) *engine.E
 	}
 	link := c.requestLinks[d.Link]
 	replies, open := c.replyLinks[string(m.ReplyTo)]
-	var fault string
-	switch {
-	case m.MessageID == nil && m.CorrelationID == nil:
-		fault = "the request has neither message-id nor correlation-id"
-	case len(m.ReplyTo) == 0:
-		fault = "the request has no reply-to"
-	case !open || replies.node != link.node:
+	r.delivery, r.link, r.replyTo = d, link, replies.link
+	fault := r.parse(m, link.api)
+	if fault == "" && (!open || replies.node != link.node) {
 		fault = fmt.Sprintf("reply-to %.200q is not the source of an open link of this connection under %s/", m.ReplyTo, d.Link.Address)
-	default:
-		r.delivery, r.link, r.replyTo = d, link, replies.link
-		if r.parse(m, link.api) {
-			return nil
-		}
-		fault = `the request has neither a subject nor the application property "action"`
 	}
-	return &engine.Error{Condition: condBadRequest, Description: fault}
+	if fault != "" {
+		return &engine.Error{Condition: condBadRequest, Description: fault}
+	}
+	return nil
 }

@@ -1,19 +1,13 @@
 package amqpapi
 
 import (
-	"runtime/debug"
 	"sync"
 
 	"github.com/credence/credence/amqpapi/internal/engine"
-	"github.com/credence/credence/auth/device"
 )
 
-const (
-	// Past this many bytes of queued requests, a connection is not read from.
-	maxBacklogBytes = 4 << 20
-	// A queued run of look-ups is read again after each that registers a device.
-	maxQueuedLookups = 64
-)
+// Past this many bytes of queued requests, a connection is not read from.
+const maxBacklogBytes = 4 << 20
 
 // backlog accounts for the requests in all queues of a connection.
 type backlog struct {
@@ -62,57 +56,15 @@ func (c *connection) work(link *requestLink) {
 	link.working.Store(false)
 }
 
-// answerSome answers the first request and those behind it that can share its
-// round trip, and returns how many.
-func (c *connection) answerSome(requests []request) (done int) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			c.server.options.Log.Error("panic in an AMQP request", "cause", cause, "stack", string(debug.Stack()))
-			c.conn.Close(&engine.Error{Condition: engine.CondInternal, Description: "internal error"})
-			done = len(requests)
-		}
-	}()
-	w := takeWorkspace()
-	defer w.release()
-	isWrite := func(r *request) bool { return r.write != 0 && r.err == nil }
-	run := 1
-	for run < len(requests) && isWrite(&requests[run]) == isWrite(&requests[0]) {
-		run++
-	}
-	if isWrite(&requests[0]) {
-		return c.answerWrites(w, requests[:run])
-	}
-	w.requests = append(w.requests, requests[:min(run, maxQueuedLookups)]...)
-	return c.answerLookups(w)
-}
-
-func (c *connection) answerWrites(w *workspace, requests []request) int {
-	writes := make([]device.Write, len(requests))
-	for i := range requests {
-		writes[i] = device.Write{Operation: requests[i].write, Body: requests[i].body}
-	}
-	done := c.server.options.Devices.Apply(c.server.ctx, c.caller(), requests[0].link.scope, writes)
-	for i := range done {
-		c.answerWrite(w, &requests[i], &writes[i])
+// answerSome answers the first few requests of a queue, and returns how many.
+func (c *connection) answerSome(requests []request) int {
+	unwritten := 0
+	done, err := c.server.answerSome(c.server.ctx, c.caller(), requests, func(i int, reply []byte) {
+		c.send(&requests[i], reply, &unwritten)
+	})
+	if err != nil {
+		c.conn.Close(&engine.Error{Condition: engine.CondInternal, Description: err.Error()})
+		return len(requests)
 	}
 	return done
-}
-
-func (c *connection) answerLookups(w *workspace) int {
-	for i := range w.requests {
-		w.addLookup(&w.requests[i])
-	}
-	devices := c.server.options.Devices
-	devices.LookUp(c.server.ctx, c.caller(), &w.lookups)
-	for i := range w.requests {
-		r := &w.requests[i]
-		q := w.lookupOf(r)
-		if q != nil && q.Provision {
-			devices.Provision(c.server.ctx, c.caller(), q)
-			c.answerLookup(w, r, q)
-			return i + 1 // the answers behind it are out of date
-		}
-		c.answerLookup(w, r, q)
-	}
-	return len(w.requests)
 }

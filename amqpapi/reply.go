@@ -12,10 +12,6 @@ import (
 	"github.com/credence/credence/auth/device"
 )
 
-// A batch's replies are written early once they have this many bytes. Left to
-// pile up, they would pass the engine's limit for a client that does not read.
-const maxUnwrittenBytes = 1 << 20
-
 // workspace is the memory for answering a batch. It is pooled, so that an idle
 // connection holds none and a busy one allocates none.
 type workspace struct {
@@ -25,7 +21,7 @@ type workspace struct {
 
 	encoded, errorBody, cacheControl []byte
 
-	unwritten int // bytes of replies
+	tally tally
 }
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
@@ -33,9 +29,10 @@ var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 func takeWorkspace() *workspace { return workspaces.Get().(*workspace) }
 
 func (w *workspace) release() {
+	w.tally.flush()
 	clear(w.requests) // their views would keep a read buffer alive
 	clear(w.lookups.List)
-	w.requests, w.lookups.List, w.unwritten = w.requests[:0], w.lookups.List[:0], 0
+	w.requests, w.lookups.List = w.requests[:0], w.lookups.List[:0]
 	workspaces.Put(w)
 }
 
@@ -58,11 +55,10 @@ func (w *workspace) lookupOf(r *request) *device.Lookup {
 	return &w.lookups.List[r.lookup-1]
 }
 
-// answerLookup replies with q's answer or, if q is nil, with r's own error.
-func (c *connection) answerLookup(w *workspace, r *request, q *device.Lookup) {
+// lookupReply reports q's answer or, if q is nil, r's own error.
+func (s *responder) lookupReply(w *workspace, r *request, q *device.Lookup) []byte {
 	if q == nil {
-		c.send(w, r, &codec.Reply{DeviceID: r.deviceID}, r.err)
-		return
+		return s.encode(w, r, &codec.Reply{DeviceID: r.deviceID}, r.err)
 	}
 	reply := codec.Reply{Status: http.StatusOK, TenantID: q.TenantID, DeviceID: q.DeviceID, Body: q.Answer}
 	// Hono's client takes only 200 for an assertion.
@@ -78,23 +74,24 @@ func (c *connection) answerLookup(w *workspace, r *request, q *device.Lookup) {
 		}
 		reply.CacheControl = w.cacheControl
 	}
-	c.send(w, r, &reply, q.Err)
+	return s.encode(w, r, &reply, q.Err)
 }
 
-func (c *connection) answerWrite(w *workspace, r *request, result *device.Write) {
+func (s *responder) writeReply(w *workspace, r *request, result *device.Write) []byte {
 	reply := codec.Reply{Status: http.StatusNoContent, DeviceID: []byte(result.DeviceID)}
 	if result.Operation == device.Add {
 		reply.Status = http.StatusCreated
 	}
-	c.send(w, r, &reply, result.Err)
+	return s.encode(w, r, &reply, result.Err)
 }
 
-// send completes a reply, or turns it into the report of err, and queues it.
-func (c *connection) send(w *workspace, r *request, reply *codec.Reply, err error) {
+// encode completes a reply, or turns it into the report of err, and counts it.
+// The message is valid until w encodes the next.
+func (s *responder) encode(w *workspace, r *request, reply *codec.Reply, err error) []byte {
 	if err != nil {
 		kind, text := auth.Explain(err)
 		if kind == auth.Internal || kind == auth.Unavailable {
-			c.server.options.Log.Error("an AMQP request failed", "tenant", r.link.tenant, "error", err)
+			s.log.Error("an AMQP request failed", "tenant", r.link.tenant, "error", err)
 		}
 		w.errorBody, _ = jsontext.AppendQuote(append(w.errorBody[:0], `{"error":`...), text) // invalid UTF-8 is replaced
 		w.errorBody = append(w.errorBody, '}')
@@ -110,10 +107,7 @@ func (c *connection) send(w *workspace, r *request, reply *codec.Reply, err erro
 			reply.BodyKind = codec.BodyString
 		}
 	}
+	w.tally.add(s.answered.counter(r, reply.Status))
 	w.encoded = reply.Append(w.encoded[:0])
-	c.conn.Reply(r.delivery, r.replyTo, w.encoded)
-	if w.unwritten += len(w.encoded); w.unwritten >= maxUnwrittenBytes {
-		w.unwritten = 0
-		c.conn.Flush()
-	}
+	return w.encoded
 }

@@ -2,6 +2,7 @@ package amqpapi
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"unicode/utf8"
 
 	"github.com/credence/credence/amqpapi/internal/codec"
@@ -13,9 +14,12 @@ import (
 // request is a message that can be answered. Its slices are views into the
 // connection's read buffer, until it is detached.
 type request struct {
+	link *requestLink
+	// For the listener.
 	delivery engine.Delivery
-	link     *requestLink
 	replyTo  *engine.Link
+	// For a write that a broker may deliver again.
+	identity *[sha256.Size]byte
 
 	correlationID codec.Raw
 	write         device.Operation // 0 for a look-up
@@ -28,9 +32,9 @@ type request struct {
 	lookup int   // its position among the workspace's look-ups, plus one
 }
 
-// parse reads the message as a request to api. It reports false if the message
-// names no operation at all.
-func (r *request) parse(m *codec.Message, api device.Question) bool {
+// parse reads the message as a request to api. If the message cannot be
+// answered at all, it returns why.
+func (r *request) parse(m *codec.Message, api device.Question) (fault string) {
 	if r.correlationID = m.CorrelationID; r.correlationID == nil {
 		r.correlationID = m.MessageID
 	}
@@ -38,9 +42,13 @@ func (r *request) parse(m *codec.Message, api device.Question) bool {
 
 	operation, action := m.Subject, r.text(m, "action")
 	switch {
+	case r.correlationID == nil:
+		return "the request has neither message-id nor correlation-id"
+	case len(m.ReplyTo) == 0:
+		return "the request has no reply-to"
 	case r.err != nil:
 	case len(operation) == 0 && len(action) == 0:
-		return false
+		return `the request has neither a subject nor the application property "action"`
 	case len(operation) == 0:
 		r.err = r.choose(api, action)
 	case len(action) > 0 && !bytes.Equal(operation, action):
@@ -56,7 +64,7 @@ func (r *request) parse(m *codec.Message, api device.Question) bool {
 	if api == device.GetTenant {
 		r.tenantID = r.text(m, "tenant_id")
 	}
-	return true
+	return ""
 }
 
 // text returns an application property that is a string, or nil if it is absent.
@@ -102,6 +110,9 @@ func (r *request) choose(api device.Question, operation []byte) error {
 func unknownOperation(operation []byte, offered string) error {
 	return auth.Invalid.Errorf("unknown operation %.32q; the subject must be %s", operation, offered)
 }
+
+// writes reports whether r needs a commit.
+func (r *request) writes() bool { return r.write != 0 && r.err == nil }
 
 // detached returns a copy of r that outlives the read buffer.
 func (r *request) detached() request {

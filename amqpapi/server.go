@@ -11,7 +11,10 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/credence/credence/amqpapi/internal/engine"
 	"github.com/credence/credence/auth"
@@ -27,15 +30,18 @@ type Options struct {
 	Accounts *account.Service
 	Devices  *device.Service
 
-	TLS            *tls.Config  // nil: plain text
-	MaxConnections int          // 0: the default
-	Log            *slog.Logger // nil: the default logger
+	Metrics        prometheus.Registerer // nil: none
+	TLS            *tls.Config           // nil: plain text
+	MaxConnections int                   // 0: the default
+	Log            *slog.Logger          // nil: the default logger
 }
 
 // Server is an AMQP listener.
 type Server struct {
-	options Options
-	engine  *engine.Server
+	*responder
+	options        Options
+	engine         *engine.Server
+	refusedSignIns atomic.Uint64
 
 	// ctx ends the work on requests. A request that was accepted is carried out
 	// even if its connection goes.
@@ -50,7 +56,7 @@ type Server struct {
 // NewServer returns a server, which must be ended with [Server.Shutdown].
 func NewServer(options Options) *Server {
 	options.Log = cmp.Or(options.Log, slog.Default())
-	s := &Server{options: options, connections: make(map[*connection]struct{})}
+	s := &Server{responder: &responder{devices: options.Devices, log: options.Log}, options: options, connections: make(map[*connection]struct{})}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.engine = engine.NewServer(engine.Config{
 		Authenticate: s.authenticate,
@@ -58,6 +64,7 @@ func NewServer(options Options) *Server {
 		Limits:       engine.Limits{MaxConnections: options.MaxConnections},
 		Log:          options.Log,
 	})
+	s.register(options.Metrics)
 	s.renewing.Go(func() {
 		for {
 			select {
@@ -86,6 +93,7 @@ func (s *Server) Shutdown(ctx context.Context) error {
 func (s *Server) authenticate(ctx context.Context, conn *engine.Conn, given engine.Login) (engine.Handler, error) {
 	login, err := s.signIn(ctx, given)
 	if err != nil {
+		s.refusedSignIns.Add(1)
 		// The name stays out of the log: it is where passwords get typed by mistake.
 		s.options.Log.Warn("AMQP sign-in refused", "remote", given.Remote.String(), "reason", err)
 		if !auth.Unauthenticated.Is(err) {

@@ -115,7 +115,8 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 
 	group, running := errgroup.WithContext(ctx)
 	amqpServer := amqpapi.NewServer(amqpapi.Options{
-		Accounts: accounts, Devices: devices, TLS: amqpEnd.tls, MaxConnections: settings.AMQP.MaxConnections, Log: log,
+		Accounts: accounts, Devices: devices, TLS: amqpEnd.tls, MaxConnections: settings.AMQP.MaxConnections,
+		Metrics: all.metrics, Log: log,
 	})
 	httpServer := newHTTPServer(httpEnd.tls, log, httpapi.NewHandler(httpapi.Options{
 		Accounts: accounts, Devices: devices, OAuth: all.oauth, Stations: all.station, OCPI: all.ocpi, IShare: all.ishare,

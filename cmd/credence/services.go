@@ -50,7 +50,8 @@ func newServices(ctx context.Context, settings *config.Config, publicURL string,
 		CacheMaxAge: r.CacheMaxAge, BcryptCost: r.BcryptCost, Log: log,
 		TenantIDPattern: r.TenantIDPattern, DeviceIDPattern: r.DeviceIDPattern, AuthIDPattern: r.AuthIDPattern,
 		Keys: s.stationKeys(), KeysTenant: settings.Operator.Tenant,
+		ReceiptLife: settings.Broker.RedeliveryWindow, Feeds: noticeFeeds(&settings.Broker), NoticeRetention: settings.Broker.NotificationRetention,
 	})
 	s.jobs = append(s.jobs, s.devices.Run)
-	return s, nil
+	return s, s.addBroker()
 }

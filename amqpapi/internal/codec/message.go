@@ -25,6 +25,7 @@ type Message struct {
 	BodyKind                 BodyKind
 	Body                     []byte // for BodyString and BodyBytes; a string is not checked to be UTF-8
 
+	header     Raw
 	properties []byte // the keys and values of application-properties
 }
 
@@ -81,6 +82,8 @@ func (m *Message) readSection(section Descriptor, data []byte) ([]byte, error) {
 			err = errNotList
 		} else if section == sectionSequence {
 			m.BodyKind = BodyOther
+		} else {
+			m.header = value
 		}
 	case kind != typeMap8:
 		err = errors.New("a map is expected")
@@ -151,6 +154,18 @@ func (m *Message) readValue(value Raw) {
 			m.BodyKind, m.Body = BodyBytes, elements
 		}
 	}
+}
+
+// Durable reports whether the header asks brokers to keep the message over a restart.
+func (m *Message) Durable() bool {
+	var f Fields
+	_, err := f.open(m.header)
+	return err == nil && f.flag("durable")
+}
+
+// AppendData adds a Data section to dst.
+func AppendData(dst, content []byte) []byte {
+	return appendSized(append(dst, typeDescribed, typeSmallUlong, byte(sectionData)), typeBinary8, content)
 }
 
 // Property returns the application property of that name; the first, if the name is repeated.

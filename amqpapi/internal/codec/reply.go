@@ -29,7 +29,7 @@ func (r *Reply) Append(dst []byte) []byte {
 	case BodyString:
 		return appendSized(append(dst, typeDescribed, typeSmallUlong, byte(sectionValue)), typeString8, r.Body)
 	case BodyBytes:
-		return appendSized(append(dst, typeDescribed, typeSmallUlong, byte(sectionData)), typeBinary8, r.Body)
+		return AppendData(dst, r.Body)
 	default:
 		return append(dst, typeDescribed, typeSmallUlong, byte(sectionValue), typeNull)
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/credence/credence/amqpapi/internal/codec"
 )
 
-const defaultOpen = "open frame=65536 channels=1023 idle=30000"
+const defaultOpen = "open frame=65536 channels=16383 idle=30000"
 
 func TestPipelinedHandshake(t *testing.T) {
 	all := slices.Concat(signIn("user", secret), []byte(codec.AMQPHeader), open(codec.Open{}), begin(7, wide), sender(7, 9, "q"))
@@ -133,7 +133,7 @@ func TestFaultsCloseAfterAnsweringEarlierRequests(t *testing.T) {
 		"missing field":          {[]byte("\x00\x00\x00\x0c\x02\x00\x00\x00\x00\x53\x14\x45"), CondDecodeError},
 		"second open":            {open(codec.Open{}), CondIllegalState},
 		"channel in use":         {begin(0, wide), CondIllegalState},
-		"channel above maximum":  {begin(1024, wide), CondFramingError},
+		"channel above maximum":  {begin(16384, wide), CondFramingError},
 		"answering begin":        {(&codec.Begin{RemoteChannel: codec.Some(0)}).Append(nil, 1), CondIllegalState},
 		"channel has no session": {end(5), CondIllegalState},
 		"handle in use":          {sender(0, 1, "q"), CondHandleInUse},

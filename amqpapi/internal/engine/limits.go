@@ -10,7 +10,7 @@ import (
 // All but the first are for each connection. docs/amqp-listener.md says what happens past each.
 type Limits struct {
 	MaxConnections  int // 20,000, those still signing in included
-	MaxSessions     int // 1,024; at most 65,536
+	MaxSessions     int // 16,384, since a router may give each link its own; at most 65,536
 	MaxLinks        int // 16,384, over all sessions
 	MaxFrameSize    int // 64 KiB, which is also the most; at least 512
 	MaxMessageSize  int // 128 KiB
@@ -45,7 +45,7 @@ const (
 
 func (l Limits) withDefaults() Limits {
 	l.MaxConnections = positiveOr(l.MaxConnections, 20_000)
-	l.MaxSessions = min(positiveOr(l.MaxSessions, 1024), 1<<16)
+	l.MaxSessions = min(positiveOr(l.MaxSessions, 16_384), 1<<16)
 	l.MaxLinks = positiveOr(l.MaxLinks, 16_384)
 	l.MaxFrameSize = min(max(positiveOr(l.MaxFrameSize, largeBufferSize), codec.MinMaxFrameSize), largeBufferSize)
 	l.MaxMessageSize = positiveOr(l.MaxMessageSize, 128<<10)

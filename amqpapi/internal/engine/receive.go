@@ -164,6 +164,9 @@ func (c *Conn) sendAccepts() {
 }
 
 func (c *Conn) sendOutcome(d Delivery, state codec.Descriptor, e *Error) {
+	if state == codec.DescriptorRejected {
+		c.server.rejected.Add(1)
+	}
 	if d.settled {
 		return
 	}

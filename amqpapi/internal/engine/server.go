@@ -10,6 +10,7 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/credence/credence/internal/socket"
@@ -21,6 +22,7 @@ type Server struct {
 	containerID []byte
 	stopped     chan struct{}  // closed by Shutdown, with mu held
 	goroutines  sync.WaitGroup // Serve calls, readers, timers and background flushes
+	rejected    atomic.Uint64
 
 	mu          sync.Mutex
 	listeners   []net.Listener
@@ -84,6 +86,16 @@ func (s *Server) Serve(l net.Listener) error {
 			return nil
 		}
 	}
+}
+
+// Rejected counts the deliveries that the engine or a Handler has rejected.
+func (s *Server) Rejected() uint64 { return s.rejected.Load() }
+
+// Connections counts the open connections, those still signing in included.
+func (s *Server) Connections() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.conns)
 }
 
 func (s *Server) isStopped() bool {

@@ -1,0 +1,224 @@
+package broker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/Azure/go-amqp"
+	"go.uber.org/goleak"
+
+	"github.com/credence/credence/amqpapi/internal/engine"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// peer is the listener's engine in the part of a broker, for what RabbitMQ cannot be made to do.
+// An address says how it behaves.
+type peer struct {
+	*engine.Server
+	healed      atomic.Bool
+	links, most atomic.Int32
+}
+
+type peerConn struct {
+	*peer
+	conn *engine.Conn
+}
+
+func startPeer(t *testing.T) (*peer, *Dialer) {
+	p := new(peer)
+	p.Server = engine.NewServer(engine.Config{
+		Limits: engine.Limits{LinkCredit: 4},
+		Authenticate: func(_ context.Context, conn *engine.Conn, _ engine.Login) (engine.Handler, error) {
+			return &peerConn{peer: p, conn: conn}, nil
+		},
+	})
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = p.Serve(listener) }()
+	t.Cleanup(p.stop)
+	return p, &Dialer{URL: &url.URL{Scheme: "amqp", User: url.UserPassword("u", "p"), Host: listener.Addr().String()}}
+}
+
+func (p *peer) stop() {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	_ = p.Shutdown(ctx)
+}
+
+func (c *peerConn) Attach(l *engine.Link) *engine.Error {
+	if l.Address == "missing" && !c.healed.Load() {
+		return &engine.Error{Condition: engine.CondNotFound, Description: "no such queue"}
+	}
+	c.most.Store(max(c.most.Load(), c.links.Add(1)))
+	return nil
+}
+
+func (c *peerConn) Detach(*engine.Link) { c.links.Add(-1) }
+func (c *peerConn) Close()              {}
+
+func (c *peerConn) Deliver(batch []engine.Delivery) {
+	for _, d := range batch {
+		switch {
+		case d.Link.Address == "fatal":
+			c.conn.Close(&engine.Error{Condition: engine.CondInternal, Description: "crashed"})
+		case strings.Contains(string(d.Payload), "unwanted"):
+			c.conn.Reject(d, &engine.Error{Condition: engine.CondNotAllowed, Description: "not this one"})
+		case d.Link.Address == "mute":
+		case d.Link.Address == "alarm":
+			<-c.conn.Context().Done() // nothing is read meanwhile
+		case d.Link.Address == "full":
+			c.conn.Accept(d) // and its credit stays away
+		default:
+			c.conn.Accept(d)
+			c.conn.Reply(d, nil, nil)
+		}
+	}
+}
+
+const patience = time.Second
+
+func post(t *testing.T, s *Senders, address, body string) <-chan error {
+	result := make(chan error, 1)
+	s.Post(t.Context(), address, &amqp.Message{Value: body}, func(err error) { result <- err })
+	return result
+}
+
+func wantUndeliverable(t *testing.T, result <-chan error, mention string) {
+	t.Helper()
+	if err := <-result; !errors.Is(err, ErrUndeliverable) || !strings.Contains(err.Error(), mention) {
+		t.Errorf("got %v, want an undeliverable message with %q", err, mention)
+	}
+}
+
+func wantSent(t *testing.T, result <-chan error) {
+	t.Helper()
+	if err := <-result; err != nil {
+		t.Error(err)
+	}
+}
+
+func newSenders(t *testing.T, d *Dialer, limit int, patience time.Duration) *Senders {
+	s := d.NewSenders(limit, patience)
+	t.Cleanup(s.Close)
+	return s
+}
+
+func TestADeadAddressHoldsFewMessagesAndComesBack(t *testing.T) {
+	t.Parallel()
+	p, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, patience)
+	wantUndeliverable(t, post(t, s, "missing", "a"), "no such queue")
+	var waiting []<-chan error
+	for range maxWaitingForDead {
+		waiting = append(waiting, post(t, s, "missing", "b"))
+	}
+	if len(post(t, s, "missing", "one too many")) == 0 {
+		t.Error("a message past the limit waits")
+	}
+	p.healed.Store(true)
+	for _, result := range waiting {
+		wantSent(t, result)
+	}
+	waiting = nil
+	for range 3 * maxWaitingForDead {
+		waiting = append(waiting, post(t, s, "missing", "c"))
+	}
+	for _, result := range waiting {
+		wantSent(t, result)
+	}
+}
+
+func TestARefusedMessageIsGivenUpAlone(t *testing.T) {
+	t.Parallel()
+	_, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, patience)
+	refused := post(t, s, "q", "unwanted")
+	for len(refused) == 0 {
+		wantSent(t, post(t, s, "q", "fine"))
+	}
+	wantUndeliverable(t, refused, "not this one")
+}
+
+func TestAnAddressThatEndsTheConnectionIsGivenUp(t *testing.T) {
+	t.Parallel()
+	_, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, patience)
+	wantUndeliverable(t, post(t, s, "fatal", "a"), "")
+	wantSent(t, post(t, s, "q", "b"))
+}
+
+func TestAnAddressWithoutOutcomesLeavesTheConnectionAlone(t *testing.T) {
+	t.Parallel()
+	_, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, patience)
+	mute := post(t, s, "mute", "a")
+	wantSent(t, post(t, s, "q", "b"))
+	before, _ := s.connect()
+	wantUndeliverable(t, mute, "in time")
+	if after, _ := s.connect(); after != before {
+		t.Error("the connection was replaced")
+	}
+}
+
+func TestAnAddressThatGivesLittleCreditIsNotDead(t *testing.T) {
+	t.Parallel()
+	_, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, patience)
+	var results []<-chan error
+	for range 20 {
+		results = append(results, post(t, s, "full", "a"))
+	}
+	wantSent(t, post(t, s, "q", "b"))
+	for _, result := range results {
+		wantSent(t, result)
+	}
+}
+
+func TestAnOutageIsNotBlamedOnTheAddress(t *testing.T) {
+	t.Parallel()
+	p, dialer := startPeer(t)
+	s := newSenders(t, dialer, 4, time.Minute)
+	wantSent(t, post(t, s, "q", "a"))
+	failing := post(t, s, "missing", "b")
+	p.stop()
+	for _, result := range []<-chan error{failing, post(t, s, "q", "c")} {
+		if err := <-result; err == nil || errors.Is(err, ErrUndeliverable) {
+			t.Errorf("got %v, want an outage", err)
+		}
+	}
+}
+
+func TestABrokerThatStopsReadingIsAnOutage(t *testing.T) {
+	t.Parallel()
+	_, dialer := startPeer(t)
+	dialer.Timeout = 3 * time.Second
+	if err := <-post(t, newSenders(t, dialer, 4, patience), "alarm", "a"); !errors.Is(err, errSilent) || errors.Is(err, ErrUndeliverable) {
+		t.Errorf("got %v, want an outage", err)
+	}
+}
+
+func TestLinksAreBounded(t *testing.T) {
+	t.Parallel()
+	p, dialer := startPeer(t)
+	s := newSenders(t, dialer, 3, time.Minute)
+	var results []<-chan error
+	for i := range 60 {
+		results = append(results, post(t, s, fmt.Sprint("q", i%20), "a"))
+	}
+	for _, result := range results {
+		wantSent(t, result)
+	}
+	if most := p.most.Load(); most > 3 {
+		t.Errorf("%d links were open at once", most)
+	}
+}
