@@ -14,7 +14,7 @@ run: build
 	bin/credence serve
 
 try-ishare: build
-	go run ./test/ishare/tryout bin/credence
+	CGO_ENABLED=0 go run ./test/ishare/tryout bin/credence
 
 test:
 	@.ci/test

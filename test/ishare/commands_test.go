@@ -124,7 +124,9 @@ func TestTryOut(t *testing.T) {
 	t.Parallel()
 	testenv.Need(t, testenv.Curl)
 	program := filepath.Join(t.TempDir(), "tryout")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", program, "./tryout").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-buildvcs=false", "-o", program, "./tryout")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0")
+	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
 	log, err := os.Create(program + ".log")
