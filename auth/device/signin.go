@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -139,7 +140,7 @@ func (s *Service) matches(ctx context.Context, who Identity, secret passwordSecr
 	}
 	salt, saltErr := base64.StdEncoding.DecodeString(secret.Salt)
 	want, hashErr := base64.StdEncoding.DecodeString(secret.Hash)
-	salted := append(salt, password...)
+	salted := slices.Concat(salt, []byte(password))
 	var got []byte
 	switch secret.Function {
 	case "sha-256":

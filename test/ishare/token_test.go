@@ -103,7 +103,7 @@ func forms(t *testing.T, s space) {
 
 	form := request(p)
 	wantFailure(t, s.server.HTTP(t, nobody, "POST", "/connect/token", form), 400, "invalid_request", "x-www-form-urlencoded")
-	wantFailure(t, s.server.HTTP(t, nobody, "POST", "/connect/token", "a=%zz", "Content-Type", "application/x-www-form-urlencoded"), 400, "invalid_request", "malformed")
+	wantFailure(t, s.server.HTTP(t, nobody, "POST", "/connect/token", "a=%zz", "Content-Type", "application/x-www-form-urlencoded"), 400, "invalid_request", "not properly encoded")
 	form.Add("client_id", dataspace.SatelliteID)
 	wantFailure(t, s.post(t, form), 400, "invalid_request", "client_id is given more than once")
 	form.Set("client_id", p.ID)

@@ -2,9 +2,7 @@ package ishare
 
 import (
 	"errors"
-	"mime"
 	"net/http"
-	"strings"
 
 	"github.com/credence/credence/auth"
 	rules "github.com/credence/credence/auth/ishare"
@@ -78,36 +76,30 @@ func (r routes) token(w http.ResponseWriter, request *http.Request) error {
 
 // readForm takes nothing from the query, which ends up in the logs of proxies.
 func readForm(w http.ResponseWriter, request *http.Request) (fields rules.TokenRequest, _ error) {
-	if kind, _, _ := mime.ParseMediaType(request.Header.Get("Content-Type")); kind != "application/x-www-form-urlencoded" {
-		return fields, auth.Invalid.Errorf("the body needs the header Content-Type: application/x-www-form-urlencoded")
-	}
-	request.Body = http.MaxBytesReader(w, request.Body, maxFormBytes)
-	if err := request.ParseForm(); err != nil {
-		if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-			return fields, auth.TooLarge.Errorf("the body is longer than %d bytes", maxFormBytes)
-		}
-		return fields, auth.Invalid.Errorf("the form is malformed, or did not arrive whole")
+	form, err := web.Form(w, request, maxFormBytes)
+	if err != nil {
+		return fields, err
 	}
 	for name, field := range map[string]*string{
 		"grant_type": &fields.GrantType, "scope": &fields.Scope, "client_id": &fields.ClientID,
 		"client_assertion_type": &fields.AssertionType, "client_assertion": &fields.Assertion,
 	} {
-		if len(request.PostForm[name]) > 1 {
+		if len(form[name]) > 1 {
 			return fields, auth.Invalid.Errorf("%s is given more than once", name)
 		}
-		*field = request.PostForm.Get(name)
+		*field = form.Get(name)
 	}
 	return fields, nil
 }
 
 func (r routes) capabilities(w http.ResponseWriter, request *http.Request) (err error) {
 	caller := ""
-	if header := request.Header.Get("Authorization"); header != "" {
-		scheme, token, _ := strings.Cut(header, " ")
-		if !strings.EqualFold(scheme, "Bearer") {
+	if request.Header.Get("Authorization") != "" {
+		token, isBearer := web.Bearer(request)
+		if !isBearer {
 			return auth.Invalid.Errorf("Authorization must be Bearer with an iSHARE token, or absent")
 		}
-		if caller, err = r.service.CheckToken(request.Context(), strings.TrimSpace(token)); err != nil {
+		if caller, err = r.service.CheckToken(request.Context(), token); err != nil {
 			return err
 		}
 	}

@@ -96,7 +96,7 @@ func challenges(demand *rules.Demand) string {
 		schemes = append(schemes, `Token realm="Credence"`)
 	}
 	if demand.Admits(rules.OAuth) || demand.Admits(rules.IShare) || schemes == nil {
-		schemes = append(schemes, `Bearer realm="Credence"`)
+		schemes = append(schemes, web.BearerChallenge)
 	}
 	return strings.Join(schemes, ", ")
 }

@@ -89,7 +89,7 @@ func RequestToken(ctx context.Context, client *http.Client, as *jwt.Signer, endp
 func exchange(client *http.Client, request *http.Request) (status int, body []byte, _ error) {
 	request.Header.Set("Accept", "application/json")
 	request.Header.Set("User-Agent", "Credence")
-	reply, err := client.Do(request) //nolint:gosec // the operator chose the URL
+	reply, err := client.Do(request)
 	if err != nil {
 		return 0, nil, err
 	}
