@@ -22,7 +22,7 @@ func TestRabbitMQ(t *testing.T) {
 	t.Run("running", func(t *testing.T) {
 		for name, test := range map[string]func(*testing.T, *rabbit){
 			"requests": testRequests, "bad requests": testBadRequests, "rights": testRights, "few senders": testFewSenders,
-			"lost outcome": testLostOutcome, "shutdown": testShutdown, "TLS": testTLS,
+			"lost outcome": testLostOutcome, "shutdown": testShutdown, "TLS": testTLS, "Proton": testProton,
 			"notifications": testNotifications, "provisioning events": testProvisioningEvents, "takeover": testTakeover,
 		} {
 			t.Run(name, func(t *testing.T) {

@@ -216,6 +216,16 @@ func testFewSenders(t *testing.T, r *rabbit) {
 	}
 }
 
+func testProton(t *testing.T, r *rabbit) {
+	q := queue("tenant", "")
+	harness.Start(t, harness.Embedded(t), serving(r.address(), q)...)
+	links := r.links(t, q.Address)
+	harness.Proton(t, "testdata/client.py", "", urlOf(r.address()), "/amq"+q.Address, links.ReplyTo).Want(t, 0)
+	reply, err := links.Receive(harness.Context(t))
+	check(t, err)
+	reply.Want(t, 200)
+}
+
 func testTLS(t *testing.T, r *rabbit) {
 	identity, address := r.authority.Issue(t, rabbitUser), fmt.Sprint("127.0.0.1:", r.tlsPort)
 	withPassword, trust := "broker.url="+strings.Replace(urlOf(address), "amqp", "amqps", 1), "broker.tls.ca_file="+r.authority.CertFile
