@@ -51,7 +51,7 @@ func TestBadBrokerSettings(t *testing.T) {
 		{"ADDRESSES=q", "must be a list"},
 		{"ADDRESSES=[" + entry + "," + entry + "]", `entry 2: the address "q" is listed twice`},
 		{"ADDRESSES=[" + strings.Repeat(entry+",", 1000) + entry + "]", "the limit is 1000"},
-		{`ADDRESSES=[{"adress":"q"}]`, `"adress"`},
+		{`ADDRESSES=[{"queue":"q"}]`, `"queue"`},
 		{`ADDRESSES=[{"api":"tenant"}]`, "address must have"},
 		{`ADDRESSES=[{"address":"q","api":"events"}]`, `api "events"`},
 		{`ADDRESSES=[{"address":"q","api":"tenant","tenant":"T"}]`, "takes no tenant"},

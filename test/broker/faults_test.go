@@ -129,7 +129,7 @@ func testRestart(t *testing.T, r *rabbit) {
 	create(t, replicas[0], "T", "d", "d0", "d1", "d2", "d3")
 	waitUntilAttached(t, replicas...)
 	links := r.links(t, q.Address)
-	fourOperations(t, links, "d")
+	fourOperations(t, links)
 
 	for _, signal := range []os.Signal{syscall.SIGTERM, syscall.SIGKILL} {
 		f.send(t, links, 300)
@@ -157,7 +157,7 @@ func testRestart(t *testing.T, r *rabbit) {
 		fresh := r.links(t, q.Address)
 		for i, replica := range replicas {
 			harness.Eventually(t, "both replicas serve again", func() bool {
-				fourOperations(t, fresh, "d")
+				fourOperations(t, fresh)
 				return metric(t, replica, "credence_amqp_requests_total", `kind="lookup"`) > before[i]
 			})
 		}

@@ -13,8 +13,9 @@ import (
 )
 
 // fourOperations goes through the life of a credential.
-func fourOperations(t *testing.T, links *harness.Links, device string) {
+func fourOperations(t *testing.T, links *harness.Links) {
 	t.Helper()
+	const device = "d"
 	id := harness.Unique("id")
 	for _, step := range []struct {
 		subject, body string
@@ -41,7 +42,7 @@ func testRequests(t *testing.T, r *rabbit) {
 		server := harness.Start(t, store, serving(r.address(), credentials, registration, tenant)...)
 		create(t, server, "T", "d")
 		links := r.links(t, credentials.Address)
-		fourOperations(t, links, "d")
+		fourOperations(t, links)
 		links.Call(t, "add", psk("d", "kept", "AQID")).Want(t, 201)
 
 		conn := server.Connect(t, server.Admin)

@@ -63,7 +63,7 @@ func TestLinkRouting(t *testing.T) {
 			links := harness.OpenLinks(t, connect(t), "credentials/"+tenants[i%2])
 			t.Run(fmt.Sprint(i), func(t *testing.T) {
 				t.Parallel()
-				fourOperations(t, links, "d")
+				fourOperations(t, links)
 			})
 		}
 	})

@@ -69,12 +69,12 @@ func (c *opaqueConn) next() error {
 		return err
 	}
 	// go-amqp does not skip an extended header.
-	out := append(c.rewritten[:0], 0, 0, 0, 0, codec.FrameHeaderSize/4, frame.Type, byte(frame.Channel>>8), byte(frame.Channel))
-	if out, err = c.appendBody(out, frame.Body); err != nil {
+	c.rewritten = append(c.rewritten[:0], 0, 0, 0, 0, codec.FrameHeaderSize/4, frame.Type, byte(frame.Channel>>8), byte(frame.Channel))
+	if c.rewritten, err = c.appendBody(c.rewritten, frame.Body); err != nil {
 		return err
 	}
-	binary.BigEndian.PutUint32(out, uint32(len(out)))
-	c.rewritten, c.ready = out, out
+	binary.BigEndian.PutUint32(c.rewritten, uint32(len(c.rewritten)))
+	c.ready = c.rewritten
 	return nil
 }
 

@@ -78,11 +78,12 @@ func (m *Message) readSection(section Descriptor, data []byte) ([]byte, error) {
 		err = m.readData(value)
 	case value[0] == typeNull: // Some clients write an empty section so.
 	case section == sectionHeader || section == sectionSequence:
-		if kind != typeList8 && value[0] != typeList0 {
+		switch {
+		case kind != typeList8 && value[0] != typeList0:
 			err = errNotList
-		} else if section == sectionSequence {
+		case section == sectionSequence:
 			m.BodyKind = BodyOther
-		} else {
+		default:
 			m.header = value
 		}
 	case kind != typeMap8:
