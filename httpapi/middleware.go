@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/credence/credence/httpapi/internal/operator"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
@@ -36,7 +37,7 @@ func withCORS(origins []string, exempt func(*http.Request) bool, next http.Handl
 		}
 		if origin == "" || !anyOrigin && !slices.Contains(origins, origin) {
 			if forgery.Check(r) != nil {
-				web.Refuse(w, http.StatusForbidden, "a page of that origin may not call; see the setting http.cors.origins")
+				refuse(w, r, http.StatusForbidden, "a page of that origin may not call; see the setting http.cors.origins")
 			} else {
 				next.ServeHTTP(w, r)
 			}
@@ -64,7 +65,7 @@ func withJSONRefusals(mux *http.ServeMux) http.Handler {
 		// mux would redirect to the cleaned path, where a DELETE for the device d
 		// of an empty tenant, /v1/devices//d, is one for all devices of the tenant d.
 		if given := r.URL.EscapedPath(); given != "/" && path.Clean(given) != strings.TrimSuffix(given, "/") {
-			web.Refuse(w, http.StatusBadRequest, "the path has a segment that is empty, . or ..")
+			refuse(w, r, http.StatusBadRequest, "the path has a segment that is empty, . or ..")
 			return
 		}
 		handler, pattern := mux.Handler(r)
@@ -74,11 +75,20 @@ func withJSONRefusals(mux *http.ServeMux) http.Handler {
 		}
 		handler.ServeHTTP(headersOnly{w}, r)
 		if allowed := w.Header().Get("Allow"); allowed != "" {
-			web.Refuse(w, http.StatusMethodNotAllowed, "this route takes "+allowed)
+			refuse(w, r, http.StatusMethodNotAllowed, "this route takes "+allowed)
 		} else {
-			web.Refuse(w, http.StatusNotFound, "no such route")
+			refuse(w, r, http.StatusNotFound, "no such route")
 		}
 	})
+}
+
+// refuse answers a request that reaches no route, with the error body of its API.
+func refuse(w http.ResponseWriter, r *http.Request, status int, reason string) {
+	if operator.Owns(r.URL.Path) {
+		operator.Refuse(w, status, reason)
+	} else {
+		web.Refuse(w, status, reason)
+	}
 }
 
 // headersOnly lets a handler set headers, and drops the rest of its reply.

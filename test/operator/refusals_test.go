@@ -113,6 +113,16 @@ func testRefusals(o operator) {
 		o.refused(o.call(method, "/v1/profiles/"+station.text("id"), free), 404, "PROFILE_NOT_FOUND", "id", station.text("id"))
 		o.refused(o.call(method, "/v1/its/"+strings.Repeat("x", 5000), station), 404, "STATION_NOT_FOUND", "id", strings.Repeat("x", 256))
 	}
+	for _, path := range []string{"/v1/profiles", "/v1/its"} {
+		o.refused(o.call("GET", path+"/a/b", nil), 404, "UNKNOWN_ROUTE")
+		o.refused(o.call("GET", "/"+path, nil), 400, "MALFORMED_REQUEST")
+		o.refused(o.call("DELETE", path+"/a", nil, "Origin", "https://elsewhere.example"), 403, "FORBIDDEN")
+		response := o.call("DELETE", path+"/", nil)
+		if o.refused(response, 405, "METHOD_NOT_ALLOWED"); response.Header.Get("Allow") != "GET, HEAD, POST" {
+			o.Errorf("%s allows %q", path, response.Header.Get("Allow"))
+		}
+		harness.WantJSON(o, o.call("GET", path+"x", nil).Want(o, 404).Body, `{"error":"no such route"}`)
+	}
 	for _, method := range []string{"PUT", "DELETE"} {
 		o.refused(o.call(method, profilePath(free), free, "If-Match", `"old"`), 412, "VERSION_MISMATCH")
 		o.refused(o.call(method, stationPath(station), station, "If-Match", `"old"`), 412, "VERSION_MISMATCH")

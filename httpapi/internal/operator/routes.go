@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/station"
@@ -111,6 +112,25 @@ func (r routes) fail(w http.ResponseWriter, request *http.Request, err error) {
 		kind = auth.Invalid // the only status that the specification has for a request's content
 	}
 	_ = web.Write(w, int(kind), body) // strings always encode
+}
+
+// Owns reports whether a path is this API's, be there a route for it or not.
+func Owns(path string) bool {
+	rest, versioned := strings.CutPrefix(strings.TrimLeft(path, "/"), "v1/")
+	collection, _, _ := strings.Cut(rest, "/")
+	return versioned && (collection == "profiles" || collection == "its")
+}
+
+// Refuse is [web.Refuse] with this API's body, for a request that reaches no route.
+func Refuse(w http.ResponseWriter, status int, reason string) {
+	id := kindIDs[auth.Kind(status)]
+	switch status {
+	case http.StatusNotFound:
+		id = "UNKNOWN_ROUTE"
+	case http.StatusMethodNotAllowed:
+		id = "METHOD_NOT_ALLOWED"
+	}
+	_ = web.Write(w, status, problem{ID: id, Description: reason}) // strings always encode
 }
 
 // readBody parses the request's body.
