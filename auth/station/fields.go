@@ -66,6 +66,17 @@ func (f *fields) text(name string) string {
 	return string(jsonobj.Text(f.take(name, "a string", jsontext.KindString)))
 }
 
+// keyword is text for a member that has a default. An empty one must not get it: a script whose
+// variable is unset would take a station for suspended that is not.
+func (f *fields) keyword(name string) string {
+	value := f.take(name, "a string", jsontext.KindString)
+	text := jsonobj.Text(value)
+	if value != nil && len(text) == 0 {
+		f.fail(invalid(f.path+name, "is empty; give a value, or leave it out"))
+	}
+	return string(text)
+}
+
 func (f *fields) flag(name string) bool {
 	return string(f.take(name, "true or false", jsontext.KindTrue, jsontext.KindFalse)) == "true"
 }

@@ -35,7 +35,7 @@ type Profile struct {
 	AssuranceLevel  int64 `json:"assuranceLevel"`
 	ConfidenceLevel int64 `json:"confidenceLevel"`
 	// PrivacyPolicy is OPTIONAL, which is the default, WITHOUT_PRIVACY or WITH_PRIVACY.
-	PrivacyPolicy string       `json:"privacyPolicy"`
+	PrivacyPolicy string       `json:"privacyPolicy,omitempty"`
 	GroupID       string       `json:"groupId"`
 	Permissions   []Permission `json:"permissions"`
 
@@ -59,7 +59,7 @@ func ParseProfile(document []byte) (Profile, error) {
 	f := openFields(document, "id", "editAllowed")
 	f.need("name", "groupId", "ecValidityDuration", "ecValidityUnit", "atValidityDuration", "atValidityUnit", "atPreloadingDuration", "atPreloadingUnit")
 	p := Profile{
-		Name: f.text("name"), GroupID: f.text("groupId"), PrivacyPolicy: f.text("privacyPolicy"),
+		Name: f.text("name"), GroupID: f.text("groupId"), PrivacyPolicy: f.keyword("privacyPolicy"),
 		ECValidityDuration: f.number("ecValidityDuration"), ECValidityUnit: f.text("ecValidityUnit"),
 		ATValidityDuration: f.number("atValidityDuration"), ATValidityUnit: f.text("atValidityUnit"),
 		ATPreloadingDuration: f.number("atPreloadingDuration"), ATPreloadingUnit: f.text("atPreloadingUnit"),

@@ -43,7 +43,7 @@ type Station struct {
 	// TechnicalPublicKey is a SubjectPublicKeyInfo in DER.
 	TechnicalPublicKey []byte `json:"technicalPublicKey"`
 	// Status may be left empty: a new station is then Registered, and a stored one keeps its own.
-	Status Status `json:"status"`
+	Status Status `json:"status,omitempty"`
 	// Profile is the name of a profile.
 	Profile string   `json:"profile"`
 	Tags    []string `json:"tags"`
@@ -63,7 +63,7 @@ func ParseStation(document []byte) (Station, error) {
 	}
 	s := Station{
 		PrefixID: f.text("prefixId"), SerialID: f.bytes("serialId"), TechnicalPublicKey: f.bytes("technicalPublicKey"),
-		Status: Status(f.text("status")), Profile: f.text("profile"),
+		Status: Status(f.keyword("status")), Profile: f.text("profile"),
 	}
 	f.each("tags", "a string", jsontext.KindString, func(_ string, tag []byte) { s.Tags = append(s.Tags, string(jsonobj.Text(tag))) })
 	return s, f.close()

@@ -44,7 +44,7 @@ func testRefusals(o operator) {
 		"name": {"", " a", "a\nb", strings.Repeat("n", 256), 7}, "groupId": {"", "Atos", "realm.", "r.a\x00b"},
 		"ecValidityDuration": {0, -1, 1.5, "3", 1 << 31, json.Number("1e400"), json.Number("99999999999999999999")},
 		"atValidityDuration": {0}, "atPreloadingDuration": {0}, "ecValidityUnit": {"WEEKS", "years"}, "atValidityUnit": {""}, "atPreloadingUnit": {1},
-		"assuranceLevel": {-1, 8}, "confidenceLevel": {-1, 4}, "privacyPolicy": {"NONE"},
+		"assuranceLevel": {-1, 8}, "confidenceLevel": {-1, 4}, "privacyPolicy": {"NONE", ""},
 		"permissions": {object{}, slices.Repeat([]object{{"psid": 1}}, 129)},
 	} {
 		for _, value := range values {
@@ -71,7 +71,7 @@ func testRefusals(o operator) {
 	o.refused(o.call("DELETE", profilePath(used), nil), 400, "PROFILE_IN_USE", "name", used.text("name"))
 
 	for field, values := range map[string][]any{
-		"prefixId": {"Größe", "a\x00", 1}, "serialId": {"AAE", "AAF=", "_w==", 1}, "status": {"activated", true}, "profile": {""},
+		"prefixId": {"Größe", "a\x00", 1}, "serialId": {"AAE", "AAF=", "_w==", 1}, "status": {"activated", "", true}, "profile": {""},
 		"tags": {"a", slices.Repeat([]string{"t"}, 33)}, "technicalPublicKey": {"no Base64"},
 	} {
 		for _, value := range values {
