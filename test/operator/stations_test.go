@@ -62,6 +62,7 @@ func testPages(o operator) {
 	}
 	harness.WantJSON(o, o.call("GET", "/v1/its?size=2147483647&page=2147483647", nil).Body,
 		`{"content":[],"number":2147483647,"numberOfElements":0,"size":1000,"sort":null,"first":false,"last":true,"totalPages":1,"totalElements":5}`)
+	o.finds("size=&page=", all...)
 	o.finds("status=SUSPENDED", all[1], all[2])
 	o.finds("profile="+second.text("name"), all[1], all[3])
 	o.finds("tag=a+b", all[0], all[1])

@@ -32,6 +32,10 @@ type query struct {
 // search, or turn a dry run into the real thing.
 func readQuery(c *web.Call, known ...string) *query {
 	q := &query{Values: c.Query()}
+	// The specification's URL is ?size={size}&page={page}, with both optional.
+	maps.DeleteFunc(q.Values, func(name string, values []string) bool {
+		return (name == "size" || name == "page") && slices.Equal(values, []string{""})
+	})
 	for _, name := range slices.Sorted(maps.Keys(q.Values)) {
 		if !slices.Contains(known, name) {
 			q.refuse(fmt.Sprintf("%.64s", name), "is unknown; the parameters are "+strings.Join(known, ", "))
