@@ -56,17 +56,20 @@ func (r *Reader) ParseStation(object []byte, options StationOptions) (Station, e
 	maps.DeleteFunc(members, func(name string, value jsontext.Value) bool {
 		return value.Kind() == 'n' || slices.ContainsFunc(options.Ignore, func(ignored string) bool { return fold(ignored) == fold(name) })
 	})
-	var prefix, serialText, keyText string
+	var prefix, serialText, keyText, canonicalID, canonicalName string
 	for _, wanted := range []struct {
 		name string
 		text *string
-	}{{"prefixId", &prefix}, {"serialId", &serialText}, {"technicalPublicKey", &keyText}} {
+	}{{"prefixId", &prefix}, {"serialId", &serialText}, {"technicalPublicKey", &keyText}, {"canonicalId", &canonicalID}, {"canonicalName", &canonicalName}} {
 		if value := members[wanted.name]; value != nil && json.Unmarshal(value, wanted.text) != nil {
 			return Station{}, fmt.Errorf("%s must be a string, in quotes", wanted.name)
 		}
 	}
 	serial, err := r.parseSerial(serialText, options.Serials)
 	if err != nil {
+		return Station{}, err
+	}
+	if err := checkCanonical(prefix, serial, canonicalID, canonicalName); err != nil {
 		return Station{}, err
 	}
 	key, err := PublicKeyText(keyText)
@@ -83,6 +86,23 @@ func (r *Reader) ParseStation(object []byte, options StationOptions) (Station, e
 	}
 	object, err = json.Marshal(members, json.Deterministic(true))
 	return Station{CanonicalID: prefix + string(serial), Object: object}, err
+}
+
+// checkCanonical refuses a row that says two things about which station it is. The server would
+// pass over id and name, and register the key under another identity than the file shows.
+func checkCanonical(prefix string, serial []byte, id, name string) error {
+	const differs = "%s is %.400q, but prefixId and serialId give %.400q; correct the row, or skip that with --ignore %[1]s"
+	if want := base64.StdEncoding.EncodeToString(append([]byte(prefix), serial...)); id != "" && id != want {
+		return fmt.Errorf(differs, "canonicalId", id, want)
+	}
+	want := prefix
+	if len(serial) > 0 {
+		want = fmt.Sprintf("%s.%X", prefix, serial)
+	}
+	if name != "" && !strings.EqualFold(strings.TrimSuffix(name, "."), strings.TrimSuffix(want, ".")) {
+		return fmt.Errorf(differs, "canonicalName", name, want)
+	}
+	return nil
 }
 
 var hexDigits = regexp.MustCompile(`^(0[xX])?[[:xdigit:]]+$`)

@@ -59,6 +59,10 @@ var stationFiles = map[string]struct {
 	"unknown column":    {text: "key,Model\nS0VZ,x\n", want: `skip it with --ignore "Model"`},
 	"ignored column":    {text: "key,Model\nS0VZ,x\n", options: StationOptions{Ignore: []string{"model"}}, want: `{"serialId":"","technicalPublicKey":"S0VZ"}`},
 	"default profile":   {text: "key,profile\nS0VZ,\n", options: StationOptions{Profile: "d"}, want: `"profile":"d"`},
+	"an export":         {text: "prefix,serial,key,canonicalName,canonicalId\nA,/w==,S0VZ,A.ff,Qf8=\n", want: `"serialId":"/w=="`},
+	"no serial column":  {text: "prefix,key,canonicalId\nA,S0VZ,Qf8=\n", want: `canonicalId is "Qf8=", but prefixId and serialId give "QQ=="`},
+	"wrong notation":    {text: "prefix,serial,key,canonicalName\nA,0001,S0VZ,A.0001\n", options: StationOptions{Serials: "base64"}, want: `give "A.D34D35"`},
+	"stale name":        {text: "prefix,key,canonicalName\nA,S0VZ,B\n", options: StationOptions{Ignore: []string{"canonicalName"}}, want: `{"prefixId":"A",`},
 	"own profile":       {text: "key,profile\nS0VZ,p\n", options: StationOptions{Profile: "d"}, want: `"profile":"p"`},
 }
 
