@@ -58,27 +58,27 @@ func (o object) text(name string) string {
 const (
 	tokenPath = "/auth/realms/idn-l0/protocol/openid-connect/token"
 	password  = "Password#1234"
+	// clientSecret is the specification's, which a script keeps when it moves to Credence.
+	clientSecret = "97793a4b-ae56-494c-9f4c-2f395cc35ab1"
 	// stationTenant is every server's operator.tenant.
 	stationTenant = "stations"
 )
 
 // site is a server with the client "operator".
-type site struct {
-	*harness.Server
-	secret string
-}
+type site struct{ *harness.Server }
 
 func start(t testing.TB, store harness.Store, settings ...string) site {
 	t.Helper()
 	s := site{Server: harness.Start(t, store, append(settings, "operator.tenant="+stationTenant)...)}
-	s.secret = s.addClient(t, "operator", "operator")
+	s.addClient(t, "operator", "operator")
 	return s
 }
 
-func (s site) addClient(t testing.TB, id, scope string) (secret string) {
+func (s site) addClient(t testing.TB, id, scope string) {
 	t.Helper()
-	created := s.Command(s.Admin, "client", "create", id, "--flows", "password", "--scopes", scope, "--json").Run(t).Want(t, 0)
-	return harness.Decode[object](t, created.Stdout).text("client_secret")
+	command := s.Command(s.Admin, "client", "create", id, "--flows", "password", "--scopes", scope, "--secret", "-")
+	command.Stdin = clientSecret
+	command.Run(t).Want(t, 0)
 }
 
 func (s site) addAccount(t testing.TB, role string, groups ...string) harness.Account {
@@ -88,9 +88,9 @@ func (s site) addAccount(t testing.TB, role string, groups ...string) harness.Ac
 	return account
 }
 
-func (s site) token(t testing.TB, as harness.Account, client, secret, scope string) string {
+func (s site) token(t testing.TB, as harness.Account, client, scope string) string {
 	t.Helper()
-	form := url.Values{"scope": {scope}, "grant_type": {"password"}, "client_id": {client}, "client_secret": {secret}, "username": {as.Name}, "password": {as.Password}}
+	form := url.Values{"scope": {scope}, "grant_type": {"password"}, "client_id": {client}, "client_secret": {clientSecret}, "username": {as.Name}, "password": {as.Password}}
 	reply := s.HTTP(t, harness.Account{}, "POST", tokenPath, form.Encode(), "Content-Type", "application/x-www-form-urlencoded").Want(t, 200)
 	return harness.Decode[object](t, reply.Body).text("access_token")
 }
@@ -111,7 +111,7 @@ func (s site) newOperator(t testing.TB, groups ...string) operator {
 		groups = []string{harness.Unique("realm.group")}
 	}
 	account := s.addAccount(t, "operator", groups...)
-	return operator{t, s, account, s.token(t, account, "operator", s.secret, "openid"), groups[0]}
+	return operator{t, s, account, s.token(t, account, "operator", "openid"), groups[0]}
 }
 
 func (o operator) try(method, path string, body any, headers ...string) (harness.Response, error) {

@@ -132,8 +132,9 @@ func testRefusals(o operator) {
 func testAccess(o operator) {
 	used, free := o.addProfile(nil), o.addProfile(nil)
 	station := o.addStation(used, nil)
-	noRole := o.site.token(o, o.site.addAccount(o, "provisioner", o.group), "operator", o.site.secret, "openid")
-	noScope := o.site.token(o, o.account, "app", o.site.addClient(o, "app", "openid"), "openid")
+	noRole := o.site.token(o, o.site.addAccount(o, "provisioner", o.group), "operator", "openid")
+	o.site.addClient(o, "app", "openid")
+	noScope := o.site.token(o, o.account, "app", "openid")
 	defer o.unchanged()()
 	for route, body := range map[string]any{
 		"GET /v1/profiles": nil, "POST /v1/profiles": o.profileBody(), "GET /v1/its": nil, "POST /v1/its": o.stationBody(used),

@@ -33,7 +33,7 @@ func testSpecification(o operator) {
 	testenv.Need(o, testenv.HTTPie)
 	base, account := o.site.HTTPURL, o.site.addAccount(o, "operator", "idn-l0.Atos")
 	_, granted := o.httpie("200", "", base+tokenPath, "scope=openid", "grant_type=password", "client_id=operator",
-		"client_secret="+o.site.secret, "username="+account.Name, "password="+password, "-f")
+		"client_secret="+clientSecret, "username="+account.Name, "password="+password, "-f")
 	o.token = harness.Decode[object](o, granted).text("access_token")
 	bearer := "Authorization: Bearer " + o.token
 	change := func(status, method, address, body string) (string, string) {
