@@ -37,4 +37,10 @@ func testAdapters(o operator) {
 	}
 	o.call("DELETE", stationPath(station), nil).Want(o, 200)
 	harness.WantJSON(o, links.Call(o, "get", ask.String()).Want(o, 200).Body, device.String())
+
+	// The stations outlive the tenant, but are no longer found through it.
+	o.want(201, "POST", "/v1/its", station)
+	links.Call(o, "get", ask.String()).Want(o, 200)
+	o.site.HTTP(o, o.site.Admin, "DELETE", "/v1/tenants/"+stationTenant, nil).Want(o, 204)
+	links.Call(o, "get", ask.String()).Want(o, 404)
 }
