@@ -22,6 +22,7 @@ import (
 	"github.com/credence/credence/auth/station"
 	"github.com/credence/credence/auth/verify"
 	"github.com/credence/credence/httpapi/internal/admin"
+	"github.com/credence/credence/httpapi/internal/console"
 	ishareroutes "github.com/credence/credence/httpapi/internal/ishare"
 	oauthroutes "github.com/credence/credence/httpapi/internal/oauth"
 	ocpiroutes "github.com/credence/credence/httpapi/internal/ocpi"
@@ -45,6 +46,9 @@ type Options struct {
 	Metrics     *prometheus.Registry
 	// Ready says why the service cannot take requests, for /readyz.
 	Ready func(context.Context) error
+	// Background is handed each job that is to run beside the handler, until its
+	// context ends. If it is nil, the console's plot has only one average.
+	Background func(job func(context.Context))
 
 	PublicURL    string   // the base of each Location; empty gives paths
 	ListenerURL  string   // stands in for an empty PublicURL where a protocol needs whole URLs
@@ -76,7 +80,8 @@ func NewHandler(options Options) http.Handler {
 		Mux: http.NewServeMux(), Accounts: options.Accounts, OAuth: options.OAuth, Histories: map[string]web.History{},
 		PublicURL: options.PublicURL, Log: cmp.Or(options.Log, slog.Default()),
 	}
-	registry.Register(router, options.Devices, cmp.Or(options.MaxBodyBytes, 16000))
+	options.MaxBodyBytes = cmp.Or(options.MaxBodyBytes, 16000)
+	registry.Register(router, options.Devices, options.MaxBodyBytes)
 	admin.Register(router, options.Devices)
 	admin.RegisterMaintenance(router, options.Maintenance)
 	site := page.New(router, options.OAuth)
@@ -84,6 +89,13 @@ func NewHandler(options Options) http.Handler {
 	operator.Register(router, options.Stations, cmp.Or(options.PublicURL, options.ListenerURL))
 	ocpiroutes.Register(router, options.OCPI)
 	ishareroutes.Register(router, options.IShare)
+	sample := console.Register(site, console.Services{
+		Accounts: options.Accounts, Devices: options.Devices, OAuth: options.OAuth, OCPI: options.OCPI, IShare: options.IShare,
+		Stations: options.Stations, Histories: router.Histories, Metrics: options.Metrics, MaxDocumentBytes: options.MaxBodyBytes,
+	})
+	if options.Background != nil {
+		options.Background(sample)
+	}
 	metrics := promhttp.HandlerFor(options.Metrics, promhttp.HandlerOpts{})
 	router.Handle("GET /metrics", func(c *web.Call) error {
 		if err := c.Who.Need(auth.Monitor); err != nil {

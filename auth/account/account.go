@@ -17,6 +17,7 @@ import (
 	"github.com/credence/credence/auth/internal/history"
 	"github.com/credence/credence/auth/internal/slowhash"
 	"github.com/credence/credence/auth/internal/throttle"
+	"github.com/credence/credence/auth/internal/version"
 	"github.com/credence/credence/store"
 )
 
@@ -38,6 +39,9 @@ type Account struct {
 	Tenants []string    `json:"tenants"`
 	Groups  []string    `json:"groups"`
 }
+
+// Version changes whenever one of the members does.
+func (a Account) Version() string { return version.Of(a) }
 
 // record is an account as stored.
 type record struct {
@@ -132,7 +136,8 @@ func (s *Service) Create(ctx context.Context, who *auth.Caller, document []byte)
 }
 
 // Update replaces an account. If the document has no password, the old one stays.
-func (s *Service) Update(ctx context.Context, who *auth.Caller, name string, document []byte) error {
+// ifMatch, if given, lists the versions that it may replace.
+func (s *Service) Update(ctx context.Context, who *auth.Caller, name string, document []byte, ifMatch ...string) error {
 	wanted, err := s.prepare(ctx, who, name, document)
 	if err != nil {
 		return err
@@ -140,6 +145,9 @@ func (s *Service) Update(ctx context.Context, who *auth.Caller, name string, doc
 	return s.store.Update(ctx, partition, func(tx *store.Tx) error {
 		old, err := existing(tx.Get(key(name)))
 		if err != nil {
+			return err
+		}
+		if err := version.Check(ifMatch, old.Version()); err != nil {
 			return err
 		}
 		next, detail := *wanted, wanted.rights()

@@ -24,6 +24,9 @@ var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.@+=-]*$`)
 
 var knownRoles = []auth.Role{auth.Admin, auth.Provisioner, auth.Adapter, auth.Operator, auth.Backend, auth.Monitor}
 
+// Roles returns the roles that an account may hold.
+func Roles() []auth.Role { return slices.Clone(knownRoles) }
+
 // document is an account as its administrator sends it.
 type document struct {
 	Name     string      `json:"name"`

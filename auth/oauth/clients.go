@@ -9,9 +9,13 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/version"
 	"github.com/credence/credence/auth/oauth/internal/redirect"
 	"github.com/credence/credence/store"
 )
+
+// Version changes whenever one of the members does.
+func (c Client) Version() string { return version.Of(c) }
 
 // clientRecord is a client as stored.
 type clientRecord struct {
@@ -62,7 +66,8 @@ func (s *Service) CreateClient(ctx context.Context, who *auth.Caller, r Registra
 
 // UpdateClient replaces a registration. Without a secret in it, the old one stays.
 // Scopes that it drops are gone from the client's tokens at once.
-func (s *Service) UpdateClient(ctx context.Context, who *auth.Caller, id string, r Registration) error {
+// ifMatch, if given, lists the versions that it may replace.
+func (s *Service) UpdateClient(ctx context.Context, who *auth.Caller, id string, r Registration, ifMatch ...string) error {
 	r.ID = cmp.Or(r.ID, id)
 	if err := cmp.Or(who.Need(auth.Admin), r.complete()); err != nil {
 		return err
@@ -73,6 +78,9 @@ func (s *Service) UpdateClient(ctx context.Context, who *auth.Caller, id string,
 	return s.store.Update(ctx, directory, func(tx *store.Tx) error {
 		old, err := existingClient(tx.Get(clientKey(id)))
 		if err != nil {
+			return err
+		}
+		if err := version.Check(ifMatch, old.Version()); err != nil {
 			return err
 		}
 		// Grants that were made with a secret would otherwise go on without one.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/version"
 	"github.com/credence/credence/auth/ocpi/internal/peer"
 	"github.com/credence/credence/auth/ocpi/internal/wire"
 	"github.com/credence/credence/store"
@@ -212,12 +213,19 @@ func (s *Service) Delete(ctx context.Context, who *auth.Caller, id string, force
 	return new(s.show(p)), nil
 }
 
+// Revision changes whenever one of the terms does.
+func (t Terms) Revision() string { return version.Of(t) }
+
 // Update replaces the terms. Modules and roles are held against them at the next exchange.
-func (s *Service) Update(ctx context.Context, who *auth.Caller, id string, terms Terms) error {
+// ifMatch, if given, lists the revisions that it may replace.
+func (s *Service) Update(ctx context.Context, who *auth.Caller, id string, terms Terms, ifMatch ...string) error {
 	if err := cmp.Or(who.Need(auth.Admin), terms.normalize()); err != nil {
 		return err
 	}
 	_, err := s.change(ctx, id, func(tx *store.Tx, p *record) error {
+		if err := version.Check(ifMatch, p.Revision()); err != nil {
+			return err
+		}
 		if p.Terms = terms; terms.TokenEncoding != Auto {
 			p.Link.Raw = terms.TokenEncoding == Raw
 		}

@@ -15,6 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/spf13/cobra"
 	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
@@ -84,6 +86,17 @@ func (e endpoint) url(scheme string) string {
 	return scheme + "://" + e.Addr().String()
 }
 
+// reportExpiry adds a metric for the end of the listener's certificate, if it has one.
+func (e endpoint) reportExpiry(metrics prometheus.Registerer, setting string) {
+	if e.tls == nil || e.tls.Certificates[0].Leaf == nil {
+		return
+	}
+	promauto.With(metrics).NewGauge(prometheus.GaugeOpts{
+		Name: "credence_tls_certificate_expiry_timestamp_seconds", Help: "When the certificate of a setting expires.",
+		ConstLabels: prometheus.Labels{"setting": setting},
+	}).Set(float64(e.tls.Certificates[0].Leaf.NotAfter.Unix()))
+}
+
 // serve runs the service until ctx ends, and then finishes what it has accepted.
 func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slog.Logger) (err error) {
 	// The ports come first: a start that fails on them then leaves no new store
@@ -108,6 +121,8 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 	if err != nil {
 		return err
 	}
+	amqpEnd.reportExpiry(all.metrics, "amqp.tls.cert_file")
+	httpEnd.reportExpiry(all.metrics, "http.tls.cert_file")
 	accounts, devices := all.accounts, all.devices
 	if err := bootstrap(ctx, accounts, devices, string(settings.Admin.Password), out); err != nil {
 		return err
@@ -121,8 +136,9 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 	httpServer := newHTTPServer(httpEnd.tls, log, httpapi.NewHandler(httpapi.Options{
 		Accounts: accounts, Devices: devices, OAuth: all.oauth, Stations: all.station, OCPI: all.ocpi, IShare: all.ishare,
 		Maintenance: maintenance.New(st, log), Metrics: all.metrics, Log: log,
-		Ready:     func(ctx context.Context) error { return errors.Join(running.Err(), st.Ping(ctx)) },
-		PublicURL: settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: settings.Registry.MaxBodyBytes,
+		Background: func(job func(context.Context)) { all.jobs = append(all.jobs, job) },
+		Ready:      func(ctx context.Context) error { return errors.Join(running.Err(), st.Ping(ctx)) },
+		PublicURL:  settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: settings.Registry.MaxBodyBytes,
 		AMQPPort: amqpEnd.Addr().(*net.TCPAddr).Port, AMQPTLS: amqpEnd.tls != nil, VerifyProxies: settings.Verify.Proxies, ListenerURL: httpEnd.url("http"),
 	}))
 	group.Go(func() error { return amqpServer.Serve(amqpEnd.Listener) })

@@ -43,6 +43,7 @@ type Site struct {
 	sessions *oauth.Service
 	// base is the path of the public URL, which a proxy takes off.
 	base    string
+	style   string
 	secure  bool
 	forgery http.CrossOriginProtection
 }
@@ -55,7 +56,7 @@ func New(router *web.Router, sessions *oauth.Service) *Site {
 		// A proxy may change the Host header, with which Origin is otherwise compared.
 		_ = s.forgery.AddTrustedOrigin(public.Scheme + "://" + public.Host) // well-formed, as it was just parsed
 	}
-	router.Mux.HandleFunc("GET "+stylePath, serveStyle)
+	s.style = s.Stylesheet(style)
 	return s
 }
 

@@ -20,22 +20,26 @@ var (
 	layout string
 	//go:embed style.css
 	style string
-
-	// stylePath changes with the content, which can therefore be cached for good.
-	stylePath = fmt.Sprintf("/assets/style-%.6x.css", sha256.Sum256([]byte(style)))
 )
 
-func serveStyle(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Content-Type", "text/css; charset=utf-8")
-	w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
-	_, _ = io.WriteString(w, style) // the browser has gone, and nothing is left to do
+// Stylesheet serves a stylesheet, and returns its path. That changes with the
+// content, which can therefore be cached for good.
+func (s *Site) Stylesheet(text string) string {
+	path := fmt.Sprintf("/assets/style-%.6x.css", sha256.Sum256([]byte(text)))
+	s.router.Mux.HandleFunc("GET "+path, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Content-Type", "text/css; charset=utf-8")
+		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
+		_, _ = io.WriteString(w, text) // the browser has gone, and nothing is left to do
+	})
+	return path
 }
 
 // Template is a page that shows a T.
 type Template[T any] struct{ parsed *template.Template }
 
 // Parse makes a page from texts that define "title" and "main", and may define
-// "class" (of the main element, such as narrow) and "nav". It panics on a fault
+// "class" (of the main element, such as narrow), "head", "nav", and "skip" and
+// "aside", which stand before and after the header. It panics on a fault
 // in them. Their dot has these members:
 //
 //	.Data  the T
@@ -68,7 +72,7 @@ func (v view[T]) FormToken() string { return v.visit.formToken() }
 
 // Render replies with the page, or writes nothing and returns an error.
 func (t Template[T]) Render(v *Visit, status int, data T) error {
-	content := view[T]{Data: data, Base: v.site.base, Style: stylePath, visit: v}
+	content := view[T]{Data: data, Base: v.site.base, Style: v.site.style, visit: v}
 	if v.Session != nil {
 		content.Who = v.Session.Caller
 	}
@@ -101,17 +105,26 @@ var failurePage = Parse[failure](`
 <p class="muted">If this keeps happening, pass the message on to your administrator.</p>
 </section>{{end}}`)
 
-func (v *Visit) fail(err error) {
-	kind, reason := v.site.router.Explain(v.w, v.Request, err)
-	v.w.Header().Del("WWW-Authenticate") // which would bring up the browser's own dialog
-	heading := "This request cannot be completed"
+// Explain returns what the visitor may learn of an error, and logs what is not the visitor's fault.
+func (v *Visit) Explain(err error) (auth.Kind, string) {
+	defer v.w.Header().Del("WWW-Authenticate") // which would bring up the browser's own dialog
+	return v.site.router.Explain(v.w, v.Request, err)
+}
+
+// Heading returns the title of a page that reports such a failure.
+func Heading(kind auth.Kind) string {
 	switch {
 	case kind == auth.NotFound:
-		heading = "Not found"
+		return "Not found"
 	case kind >= auth.Internal:
-		heading = "Something went wrong on our side"
+		return "Something went wrong on our side"
 	}
-	if err := failurePage.Render(v, int(kind), failure{heading, reason}); err != nil {
+	return "This request cannot be completed"
+}
+
+func (v *Visit) fail(err error) {
+	kind, reason := v.Explain(err)
+	if err := failurePage.Render(v, int(kind), failure{Heading(kind), reason}); err != nil {
 		http.Error(v.w, reason, int(kind))
 	}
 }
