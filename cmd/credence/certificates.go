@@ -2,11 +2,15 @@ package main
 
 import (
 	"crypto/tls"
+	"crypto/x509"
 	"log/slog"
 	"reflect"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/credence/credence/config"
 )
@@ -34,6 +38,28 @@ func reloadingTLS(settings config.Listener, log *slog.Logger) (*tls.Config, erro
 		MinVersion:     tls.VersionTLS12,
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return &files.current().Certificates[0], nil },
 	}, nil
+}
+
+// reportExpiry adds a metric for the end of the certificate that a result of reloadingTLS would now present.
+func reportExpiry(metrics prometheus.Registerer, secure *tls.Config, setting string) {
+	if secure == nil {
+		return
+	}
+	promauto.With(metrics).NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "credence_tls_certificate_expiry_timestamp_seconds", Help: "When the certificate of a setting expires.",
+		ConstLabels: prometheus.Labels{"setting": setting},
+	}, func() float64 {
+		// None of these fails: the files have been loaded and parsed before.
+		var presented *tls.Certificate
+		if secure.GetCertificate != nil {
+			presented, _ = secure.GetCertificate(nil)
+		} else {
+			current, _ := secure.GetConfigForClient(nil)
+			presented = &current.Certificates[0]
+		}
+		leaf, _ := x509.ParseCertificate(presented.Certificate[0])
+		return float64(leaf.NotAfter.Unix())
+	})
 }
 
 type tlsFiles struct {

@@ -15,8 +15,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/spf13/cobra"
 	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
@@ -86,17 +84,6 @@ func (e endpoint) url(scheme string) string {
 	return scheme + "://" + e.Addr().String()
 }
 
-// reportExpiry adds a metric for the end of the listener's certificate, if it has one.
-func (e endpoint) reportExpiry(metrics prometheus.Registerer, setting string) {
-	if e.tls == nil || e.tls.Certificates[0].Leaf == nil {
-		return
-	}
-	promauto.With(metrics).NewGauge(prometheus.GaugeOpts{
-		Name: "credence_tls_certificate_expiry_timestamp_seconds", Help: "When the certificate of a setting expires.",
-		ConstLabels: prometheus.Labels{"setting": setting},
-	}).Set(float64(e.tls.Certificates[0].Leaf.NotAfter.Unix()))
-}
-
 // serve runs the service until ctx ends, and then finishes what it has accepted.
 func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slog.Logger) (err error) {
 	// The ports come first: a start that fails on them then leaves no new store
@@ -121,8 +108,8 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 	if err != nil {
 		return err
 	}
-	amqpEnd.reportExpiry(all.metrics, "amqp.tls.cert_file")
-	httpEnd.reportExpiry(all.metrics, "http.tls.cert_file")
+	reportExpiry(all.metrics, amqpEnd.tls, "amqp.tls.cert_file")
+	reportExpiry(all.metrics, httpEnd.tls, "http.tls.cert_file")
 	accounts, devices := all.accounts, all.devices
 	if err := bootstrap(ctx, accounts, devices, string(settings.Admin.Password), out); err != nil {
 		return err

@@ -215,11 +215,12 @@ func TestOutageIsNotAbsence(t *testing.T) {
 	v.get("devices?tenant=DEFAULT_TENANT&q=d").want(503, "The store is unavailable")
 }
 
-// TestBehindTLS has the listener's own certificate on the overview, which ends in a day.
+// TestBehindTLS has the listeners' own certificate on the overview, which ends in a day.
 func TestBehindTLS(t *testing.T) {
 	t.Parallel()
 	ca := harness.NewAuthority(t)
-	s := harness.Start(t, harness.Embedded(t), ca.Issue(t, "server").Settings("http")...)
+	own := ca.Issue(t, "server")
+	s := harness.Start(t, harness.Embedded(t), slices.Concat(own.Settings("http"), own.Settings("amqp"), []string{"amqp.tls.client_ca_file=" + ca.CertFile})...)
 	s.TLS = ca.ClientConfig(nil)
-	signIn(t, s, s.Admin).get("./").want(200, "http.tls.cert_file ends within a day").without("amqp.tls")
+	signIn(t, s, s.Admin).get("./").want(200, "http.tls.cert_file ends within a day", "amqp.tls.cert_file ends within a day")
 }

@@ -79,8 +79,11 @@ func chooseTenant(r *request, _ *screen) error {
 		return nil
 	}
 	ids, _, err := r.tenantIDs()
-	if len(ids) > 0 {
-		r.query.Set("tenant", ids[0])
+	for _, id := range ids {
+		if _, err := r.Devices.Tenant(r.ctx, r.who, id); !isAbsent(err) {
+			r.query.Set("tenant", id)
+			return err
+		}
 	}
 	return err
 }
