@@ -31,6 +31,7 @@ var (
 	Nginx       = requirement("nginx")
 	RabbitMQ    = requirement("RabbitMQ")
 	Docker      = requirement("Docker")
+	Compose     = requirement("Compose")
 )
 
 //go:embed needs.txt

@@ -105,6 +105,14 @@ func (r *Redis) Restart() {
 	}
 }
 
+// SwitchToTLS restarts a server that was given its TLS files so that it speaks only TLS, and returns its URL.
+func (r *Redis) SwitchToTLS() string {
+	r.t.Helper()
+	r.args = append(r.args, "--port", "0", "--tls-port", strconv.Itoa(r.port))
+	r.Restart()
+	return "rediss://" + r.Addr()
+}
+
 // Pause freezes the server: its connections stay open, but nothing is answered.
 func (r *Redis) Pause() { r.signal(pauseSignal) }
 
