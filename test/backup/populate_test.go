@@ -109,7 +109,7 @@ func basic(name, password string) string {
 func (s *site) addDevices() {
 	authority := harness.NewAuthority(s.t)
 	s.change("POST", "/v1/tenants/acme", fmt.Sprintf(`{"alias":"acme-alias","ext":{"name":"Äcme"},"trusted-ca":[{"cert":%q}],
-		"registration-limits":{"max-number-of-devices":10}}`, base64.StdEncoding.EncodeToString(authority.Leaf.Raw)))
+		"registration-limits":{"max-devices":10}}`, base64.StdEncoding.EncodeToString(authority.Leaf.Raw)))
 	s.change("POST", "/v1/devices/acme/gateway", `{"memberOf":["north"]}`)
 	s.change("POST", "/v1/devices/acme/4711", `{"via":["gateway"],"viaGroups":["north"],"defaults":{"ttl":30}}`)
 	s.change("PUT", "/v1/credentials/acme/4711", `[

@@ -102,10 +102,10 @@ func failOver(t *testing.T, set *redisset.Set) {
 	killPrimary(primary(replicas, nil))
 
 	// A primary that dies cut off from its replicas takes its last writes with it.
-	hasty.insist(t, "POST", devices+"before-the-cut")
 	isolated := primary(replicas, nil)
 	check(t, isolated.CutReplication(ctx))
-	hasty.insist(t, "POST", devices+"after-the-cut").Want(t, 201)
+	hasty.insist(t, "POST", devices+"after-the-cut")
+	hasty.insist(t, "GET", devices+"after-the-cut").Want(t, 200)
 	awaitMore(t, "writes wait in vain, and so do their repetitions", &a.outages, 6)
 	killPrimary(isolated)
 	stop()

@@ -10,10 +10,15 @@ import (
 	"testing"
 	"time"
 
+	"github.com/redis/go-redis/v9/logging"
+
 	"github.com/credence/credence/test/internal/harness"
 )
 
-func TestMain(m *testing.M) { harness.Main(m) }
+func TestMain(m *testing.M) {
+	logging.Disable() // or go-redis reports each dial to a server that was killed
+	harness.Main(m)
+}
 
 // shortTimeout is waited out by every request that meets a fault. Any other that a busy machine
 // takes past it only counts as one more fault.
