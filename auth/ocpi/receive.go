@@ -183,7 +183,7 @@ func (v *Visit) accept(ctx context.Context, version string, body []byte, correla
 			p.see(at, false)
 			if p.registered() {
 				action = "rotate"
-				p.keepSpare(p.Link.Token)
+				p.keepSpare(p.Link)
 			}
 			// This exchange does what ours was to do. The offered token stays, like any that may be held.
 			p.Stage, p.Offer, p.Check = Connected, nil, true

@@ -94,6 +94,9 @@ func (s *Service) begin(p *record, actor string, link peer.Link) attempt {
 	}
 	p.Offer.Owed, p.Offer.Version, p.Due = true, link.Version, p.Call.Until
 	p.Link.Token = link.Token // a spare, if only that works
+	if link.VersionsURL != p.Link.VersionsURL {
+		p.Link = link // and the endpoints to which that spare belongs
+	}
 	return a
 }
 
@@ -176,7 +179,7 @@ func (s *Service) takeReply(tx *store.Tx, p *record, a attempt, reply []byte) er
 		return nil
 	case p.Exchanges != a.exchanges:
 		if link.Token != p.Link.Token { // equal if an earlier commit only seemed to fail
-			p.keepSpare(link.Token)
+			p.keepSpare(link)
 			p.Check, p.Due = true, now.Add(s.options.RetryInterval)
 		}
 		return nil
@@ -281,7 +284,7 @@ func (s *Service) takeCheck(ctx context.Context, known *record, link peer.Link) 
 			return nil // what came meanwhile has a follow-up of its own
 		}
 		p.Attempts++
-		if reverted := link.Token != p.Link.Token; reverted || len(p.Spares) > 0 && p.Attempts >= maxRechecks {
+		if reverted := link.Token != p.Link.Token || link.VersionsURL != p.Link.VersionsURL; reverted || len(p.Spares) > 0 && p.Attempts >= maxRechecks {
 			// Without our reply, the partner may be on another version. A PUT of ours settles that.
 			p.Spares, p.Attempts = nil, 1
 			p.propose()

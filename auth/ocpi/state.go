@@ -34,7 +34,7 @@ type record struct {
 	// Link is how we call the partner. While Registering, its token is token A.
 	Link peer.Link `json:"link,omitzero"`
 	// Spares are tokens to which the partner may have gone back, newest first.
-	Spares []string `json:"spares,omitempty"`
+	Spares []peer.Spare `json:"spares,omitempty"`
 	// Tokens are those with which the partner may call us, oldest first.
 	Tokens []token `json:"tokens,omitempty"`
 	// Exchanges counts the completed ones, so that a late outcome knows that it is late.
@@ -186,14 +186,15 @@ func (p *record) exchanged(link peer.Link, now, due time.Time) {
 }
 
 // keepSpare adds a spare. At the limit the oldest stays, as the last that is known to have worked.
-func (p *record) keepSpare(secret string) {
-	if slices.Contains(p.Spares, secret) {
+func (p *record) keepSpare(link peer.Link) {
+	spare := peer.Spare{VersionsURL: link.VersionsURL, Token: link.Token}
+	if slices.Contains(p.Spares, spare) {
 		return
 	}
 	if len(p.Spares) >= maxSpares {
 		p.Spares = slices.Delete(p.Spares, maxSpares-2, maxSpares-1)
 	}
-	p.Spares = slices.Insert(p.Spares, 0, secret)
+	p.Spares = slices.Insert(p.Spares, 0, spare)
 }
 
 // end takes away the partner's tokens and its hold on its roles.

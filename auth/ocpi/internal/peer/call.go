@@ -42,6 +42,13 @@ type Link struct {
 	Raw bool `json:"raw"`
 }
 
+// Spare is a token to which the partner may have gone back. It is sent only to the versions URL that
+// it came with: whoever moves that URL, perhaps with a stolen token, must not learn the earlier ones.
+type Spare struct {
+	VersionsURL string `json:"versions_url"`
+	Token       string `json:"token"`
+}
+
 // Failure is a call that did not succeed. Its text holds no token.
 type Failure struct {
 	Text string
@@ -77,13 +84,15 @@ func (c *Client) Exchange(ctx context.Context, method string, to Link, ours wire
 }
 
 // Unregister sends the DELETE, with the spare tokens too if the link's own is denied.
-func (c *Client) Unregister(ctx context.Context, to Link, spares []string) (failure *Failure) {
+func (c *Client) Unregister(ctx context.Context, to Link, spares []Spare) *Failure {
 	ctx, cancel := context.WithTimeout(ctx, c.DiscoveryTimeout())
 	defer cancel()
 	request := egress.Request{Method: http.MethodDelete, URL: wire.Find(to.Endpoints, wire.CredentialsModule), Timeout: c.Timeout}
-	for _, to.Token = range append([]string{to.Token}, spares...) {
-		if _, failure = c.call(ctx, request, to, ""); failure == nil || !failure.Denied() {
-			break
+	_, failure := c.call(ctx, request, to, "")
+	for _, spare := range spares {
+		if failure != nil && failure.Denied() && spare.VersionsURL == to.VersionsURL {
+			to.Token = spare.Token
+			_, failure = c.call(ctx, request, to, "")
 		}
 	}
 	return failure

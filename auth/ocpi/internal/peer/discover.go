@@ -19,7 +19,7 @@ type Search struct {
 	// has a version, that encoding is known to be right for that version.
 	From Link
 	// Spares are tried in turn if the token is denied.
-	Spares []string
+	Spares []Spare
 	// FixedEncoding forbids trying the other encoding.
 	FixedEncoding bool
 	// Versions are those that will do, best first.
@@ -31,12 +31,19 @@ type Search struct {
 
 // Discover fetches the versions list and the details of the best version. It
 // finds the token and the encoding that work, and sends nothing but GETs.
-func (c *Client) Discover(ctx context.Context, search Search) (found Link, failure *Failure) {
+func (c *Client) Discover(ctx context.Context, search Search) (Link, *Failure) {
 	ctx, cancel := context.WithTimeout(ctx, c.DiscoveryTimeout())
 	defer cancel()
-	for _, search.From.Token = range append([]string{search.From.Token}, search.Spares...) {
-		if found, failure = c.discover(ctx, search); failure == nil || !failure.Denied() {
+	found, failure := c.discover(ctx, search)
+	for _, spare := range search.Spares {
+		if failure == nil || !failure.Denied() {
 			break
+		}
+		earlier := search
+		earlier.From.VersionsURL, earlier.From.Token = spare.VersionsURL, spare.Token
+		// A failure at a URL that the partner has left would hide the denial.
+		if link, second := c.discover(ctx, earlier); second == nil || spare.VersionsURL == search.From.VersionsURL {
+			found, failure = link, second
 		}
 	}
 	return found, failure

@@ -1,0 +1,72 @@
+package ocpi
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/credence/credence/auth/internal/authtest"
+	"github.com/credence/credence/auth/internal/egress"
+	"github.com/credence/credence/auth/ocpi/internal/wire"
+)
+
+// put sends credentials to the other side with the token that from has, and drops the reply.
+func (n *network) put(t *testing.T, from *side, version string, credentials Credentials) error {
+	t.Helper()
+	p, err := from.load(n.ctx, from.id)
+	authtest.Must(t, err)
+	visit, err := from.other.Visit(n.ctx, p.Link.Token, CredentialsModule)
+	authtest.Must(t, err)
+	body, err := json.Marshal(credentials)
+	authtest.Must(t, err)
+	_, err = visit.Update(n.ctx, version, body, "")
+	return err
+}
+
+// A PUT moves the partner to a URL that then denies the token that came with it.
+func TestAnEarlierTokenStaysWithItsURL(t *testing.T) {
+	const moved = "https://moved.invalid/"
+	for name, next := range map[string]func(*network, *side) error{
+		"check": func(n *network, at *side) error { n.clock.Advance(time.Minute); return n.work(at) },
+		"rotate": func(n *network, at *side) error {
+			_, _ = at.Rotate(n.ctx, authtest.Admin, at.id, Rotation{}) // its PUT is cut
+			return nil
+		},
+		"unregister": func(n *network, at *side) error { _, err := at.Delete(n.ctx, authtest.Admin, at.id, false); return err },
+	} {
+		n := newNetwork(t, Options{})
+		sender, receiver := n.connect(t)
+		denying, denials := false, 0
+		n.carry = func(from *side, request egress.Request) (egress.Response, error) {
+			switch header := request.Header.Get("Authorization"); {
+			case request.Method == http.MethodPut:
+				return egress.Response{}, errCut
+			case !strings.HasPrefix(request.URL, moved):
+				return n.deliver(from.other, request)
+			case header != wire.Authorization("moved", true) && header != wire.Authorization("moved", false):
+				t.Errorf("%s: %s got a token that belongs to another URL", name, request.URL)
+			case !denying && request.URL == moved:
+				return answer([]Version{{Version: wire.V230, URL: moved + "details"}}, nil)
+			case !denying:
+				return answer(Details{Endpoints: []Endpoint{{Identifier: "credentials", URL: moved + "credentials"}}}, nil)
+			}
+			denials++
+			return egress.Response{Status: http.StatusUnauthorized}, nil
+		}
+		authtest.Must(t, n.put(t, sender, wire.V230, wire.NewCredentials(wire.V230, "moved", moved, sender.roles)))
+		denying = true
+		if authtest.Must(t, next(n, receiver)); denials == 0 {
+			t.Errorf("%s: the new URL was not called", name)
+		}
+		if name == "unregister" {
+			continue
+		}
+		authtest.Must(t, n.reach(receiver))
+		if p := receiver.partner(t); p.VersionsURL != sender.versionsURL() || p.Endpoints[0].URL != sender.credentialsURL(wire.V230) {
+			t.Errorf("%s: the token has gone back without its URLs: %+v", name, p)
+		}
+	}
+}
