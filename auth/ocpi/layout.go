@@ -171,14 +171,26 @@ func (p *record) summary() string {
 }
 
 // claim gives the partner the roles of its credentials, unless it may not have
-// them, which is an [auth.Invalid] error.
-func (p *record) claim(tx *store.Tx, theirs Credentials) error {
+// them, which is an [auth.Invalid] error. ours are the roles of this platform.
+func (p *record) claim(tx *store.Tx, theirs Credentials, ours []Role) error {
 	roles := theirs.Roles
 	if roles[0].Role == "" {
 		roles = p.name211(roles[0])
 	}
+	isOurs := func(role Role) bool {
+		return slices.ContainsFunc(ours, func(own Role) bool { return own.Is(role.Party) && (role.Role == "" || role.Role == own.Role) })
+	}
+	if theirs.HubPartyID != "" {
+		// A hub lists the parties that it reaches, and we are one of them.
+		if others := slices.DeleteFunc(slices.Clone(roles), isOurs); len(others) > 0 {
+			roles = others
+		}
+	}
 	var keys []store.Key
 	for _, role := range roles {
+		if isOurs(role) {
+			return auth.Invalid.Errorf("%v is the platform that is being connected to, and no partner may claim it", role.Party)
+		}
 		expects := func(e Party) bool { return e.Is(role.Party) && (e.Role == "" || e.Role == role.Role) }
 		if len(p.ExpectedRoles) > 0 && !slices.ContainsFunc(p.ExpectedRoles, expects) {
 			return auth.Invalid.Errorf("%v is not among the roles expected of this partner", role.Party)

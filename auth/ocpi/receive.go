@@ -152,7 +152,7 @@ func (v *Visit) accept(ctx context.Context, version string, body []byte, correla
 		if p.crosses(v.digest, s.now()) {
 			return errBusy
 		}
-		return p.claim(tx, theirs)
+		return p.claim(tx, theirs, s.roles)
 	}
 	// What would be refused anyway causes no callback.
 	var search peer.Search

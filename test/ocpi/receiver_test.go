@@ -3,6 +3,7 @@ package ocpi_test
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"strings"
 	"sync"
 	"testing"
@@ -19,6 +20,7 @@ func TestReceiver(t *testing.T) {
 			"each version": receivesInEachVersion, "examples": takesTheExamples, "headers": readsHeaders, "methods": refusesMethods,
 			"bad objects": refusesBadObjects, "callbacks": reportsCallbacks, "habits": takesSendersHabits,
 			"racing POSTs": spendsTokenAOnce, "roles": guardsRoles, "PUT": keepsTokensUntilSuccessorIsUsed,
+			"our own roles": guardsOurOwnRoles,
 		})
 	})
 }
@@ -270,4 +272,24 @@ func keepsTokensUntilSuccessorIsUsed(t *testing.T, p platform) {
 	p.takes(401, c, lost[7])
 	p.takes(200, lost[9])
 	p.takes(401, lost[8])
+}
+
+func guardsOurOwnRoles(t *testing.T, p platform) {
+	s, invitation := newScript(t), p.invite()
+	s.adopt(p, invitation.ID)
+	post := func(version string, pairs ...any) reply {
+		return p.ocpi("POST", "/"+version+"/credentials", encoded(invitation.TokenA), with(s.credentials(version), pairs...))
+	}
+	ours, sibling := role("CPO", "fr", "ccc"), role("EMSP", "FR", "CCC")
+	post("2.2.1", "roles", []object{sibling, ours}).want(200, 2001, "CPO:FR:CCC is the platform")
+	post("2.1.1", "country_code", "FR", "party_id", "CCC").want(200, 2001, "FR:CCC is the platform")
+	post("2.3.0", "roles", []object{ours}, "hub_party_id", "NLHUB").want(200, 2001, "is the platform")
+	post("2.3.0", "roles", []object{ours, sibling}, "hub_party_id", "NLHUB").ok()
+	wantEqual(t, "a hub's roles", p.partner(invitation.ID).parties(), "EMSP:FR:CCC")
+
+	receiver := newScript(t)
+	receiver.onWrite(func(w http.ResponseWriter, r request) {
+		answer(w, 200, 1000, with(receiver.accept(r), "roles", []object{ours}))
+	})
+	wantText(t, receiver.receive(p).Want(t, 502).Body, "withdrawn", "is the platform")
 }
