@@ -189,8 +189,9 @@ func (s *Service) takeReply(tx *store.Tx, p *record, a attempt, reply []byte) er
 	}
 	theirs, problem := wire.ParseCredentials(link.Version, reply)
 	if problem == nil {
-		link.VersionsURL = theirs.URL
-		if problem = p.claim(tx, theirs, s.roles); problem != nil && !auth.Invalid.Is(problem) {
+		if problem = p.claim(tx, theirs, s.roles); problem == nil {
+			link.VersionsURL = theirs.URL
+		} else if !auth.Invalid.Is(problem) {
 			return problem
 		}
 	}

@@ -121,6 +121,11 @@ func keepsTheTokenOfABadReply(t *testing.T, p platform) {
 	s.onWrite(func(w http.ResponseWriter, r request) { answer(w, 200, 1000, with(s.accept(r), "roles", "none")) })
 	wantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"party_id":"`+s.party)
 	wantEqual(t, "access", p.access(id), encoded(s.now().ours))
+
+	s.onWrite(func(w http.ResponseWriter, r request) {
+		answer(w, 200, 1000, with(s.accept(r), "roles", []object{role("CPO", "FR", "CCC")}, "url", s.url+"/moved"))
+	})
+	wantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"versions_url":"`+s.url+`/versions"`)
 }
 
 func waitsForTheNewTokenToBeUsed(t *testing.T, p platform) {
