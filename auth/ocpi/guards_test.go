@@ -1,6 +1,7 @@
 package ocpi
 
 import (
+	"errors"
 	"net/http"
 	"strings"
 	"testing"
@@ -68,5 +69,36 @@ func TestAnEarlierTokenStaysWithItsURL(t *testing.T) {
 		if p := receiver.partner(t); p.VersionsURL != sender.versionsURL() || p.Endpoints[0].URL != sender.credentialsURL(wire.V230) {
 			t.Errorf("%s: the token has gone back without its URLs: %+v", name, p)
 		}
+	}
+}
+
+func TestPUTsAreLimitedInRate(t *testing.T) {
+	n := newNetwork(t, Options{})
+	sender, receiver := n.connect(t)
+	n.clock.Advance(time.Hour)
+	callbacks := 0
+	n.carry = func(*side, egress.Request) (egress.Response, error) {
+		callbacks++
+		return egress.Response{}, errCut
+	}
+	for _, want := range []int{120, 121} {
+		var last error
+		for range 125 {
+			last = n.put(t, sender, wire.V230, sender.credentials(wire.V230, "next"))
+		}
+		if refusal := Explain(last); callbacks != want || refusal.HTTP != http.StatusOK || refusal.Code != 3000 || refusal.RetryAfter != 10*time.Second {
+			t.Errorf("%d callbacks, want %d; the last PUT got %+v", callbacks, want, refusal)
+		}
+		n.clock.Advance(10 * time.Second)
+	}
+	authtest.Must(t, n.reach(sender))
+
+	// Another partner has limits of its own, and one that has rested is forgotten.
+	for range 32 {
+		authtest.Must(t, receiver.intake.enter("other", n.clock.Now()))
+	}
+	n.clock.Advance(time.Hour)
+	if err := receiver.intake.enter("other", n.clock.Now()); !errors.Is(err, errBusy) || len(receiver.intake.loads) != 1 {
+		t.Errorf("the 33rd open request got %v, and the table is %v", err, receiver.intake.loads)
 	}
 }

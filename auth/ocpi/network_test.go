@@ -106,7 +106,7 @@ func answer[T any](data T, err error) (egress.Response, error) {
 	if err != nil {
 		refusal = Explain(err)
 	}
-	if refusal.Retry {
+	if refusal.RetryAfter > 0 {
 		header.Set("Retry-After", "1")
 	}
 	body, err := json.Marshal(struct {

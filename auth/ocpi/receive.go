@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"slices"
+	"time"
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/jsonobj"
@@ -14,19 +15,15 @@ import (
 	"github.com/credence/credence/store"
 )
 
-const (
-	// MaxBodyBytes bounds a credentials object.
-	MaxBodyBytes = wire.MaxBytes
-	// maxReceiving bounds one partner's open POSTs and PUTs on a replica, and so the callbacks that it can cause.
-	maxReceiving = 32
-)
+// MaxBodyBytes bounds a credentials object.
+const MaxBodyBytes = wire.MaxBytes
 
 // Refusal is a failure as a partner is told it.
 type Refusal struct {
 	HTTP, Code int
 	Message    string
-	// Retry says that the same request can succeed in a moment.
-	Retry bool
+	// RetryAfter, unless it is zero, is the wait after which the same request can succeed.
+	RetryAfter time.Duration
 }
 
 func (r *Refusal) Error() string { return r.Message }
@@ -43,8 +40,10 @@ func Explain(err error) *Refusal {
 		return &Refusal{HTTP: http.StatusOK, Code: wire.InvalidParameters, Message: text}
 	case kind == auth.Conflict:
 		return &Refusal{HTTP: http.StatusOK, Code: wire.ServerError, Message: text}
+	case kind == auth.Unavailable:
+		return &Refusal{HTTP: int(kind), Code: wire.ServerError, Message: text, RetryAfter: time.Second}
 	case kind >= auth.Internal:
-		return &Refusal{HTTP: int(kind), Code: wire.ServerError, Message: text, Retry: kind == auth.Unavailable}
+		return &Refusal{HTTP: int(kind), Code: wire.ServerError, Message: text}
 	}
 	return &Refusal{HTTP: int(kind), Code: wire.ClientError, Message: text}
 }
@@ -52,7 +51,7 @@ func Explain(err error) *Refusal {
 var (
 	errRegistered   = &Refusal{HTTP: http.StatusMethodNotAllowed, Code: wire.ClientError, Message: "already registered; update by PUT"}
 	errUnregistered = &Refusal{HTTP: http.StatusMethodNotAllowed, Code: wire.ClientError, Message: "not registered yet; register by POST"}
-	errBusy         = &Refusal{HTTP: http.StatusOK, Code: wire.ServerError, Retry: true, Message: "another update of these credentials is under way; try again"}
+	errBusy         = &Refusal{HTTP: http.StatusOK, Code: wire.ServerError, RetryAfter: time.Second, Message: "another update of these credentials is under way; try again"}
 )
 
 // Invited reports whether the visitor has shown token A.
@@ -143,10 +142,10 @@ func (v *Visit) accept(ctx context.Context, version string, body []byte, correla
 	if err != nil {
 		return Credentials{}, err
 	}
-	if !s.enter(v.grant.ID) {
-		return Credentials{}, errBusy
+	if err := s.intake.enter(v.grant.ID, s.now()); err != nil {
+		return Credentials{}, err
 	}
-	defer s.leave(v.grant.ID)
+	defer s.intake.leave(v.grant.ID)
 
 	admit := func(tx *store.Tx, p *record) error {
 		if p.crosses(v.digest, s.now()) {
@@ -210,22 +209,4 @@ func parseBody(version string, body []byte) (Credentials, error) {
 		refusal.HTTP = http.StatusBadRequest
 	}
 	return Credentials{}, refusal
-}
-
-func (s *Service) enter(id string) bool {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if s.receiving[id] >= maxReceiving {
-		return false
-	}
-	s.receiving[id]++
-	return true
-}
-
-func (s *Service) leave(id string) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if s.receiving[id]--; s.receiving[id] == 0 {
-		delete(s.receiving, id)
-	}
 }

@@ -22,7 +22,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -82,8 +81,7 @@ type Service struct {
 	versions []string // newest first
 	details  map[string]Details
 
-	mutex     sync.Mutex
-	receiving map[string]int // open POSTs and PUTs, by partner
+	intake intake
 }
 
 // New returns the service for the partners in st. An error names the setting that is wrong.
@@ -97,7 +95,7 @@ func New(st *store.Store, options Options) (*Service, error) {
 	s := &Service{
 		store: st, options: options, sleep: time.Sleep, metrics: newMetrics(options.Metrics),
 		peer:    &peer.Client{Do: egress.New(egress.Options{Allow: options.EgressAllow}).Do, Timeout: cmp.Or(options.Timeout, 10*time.Second)},
-		details: map[string]Details{}, receiving: map[string]int{},
+		details: map[string]Details{}, intake: intake{loads: map[string]load{}},
 	}
 	if err := checkVersions(options.Versions); err != nil {
 		return nil, fmt.Errorf("ocpi.versions: %w", err)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
@@ -52,8 +53,8 @@ func (m modules) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	refusal := rules.Explain(err)
-	if refusal.Retry {
-		w.Header().Set("Retry-After", "1")
+	if refusal.RetryAfter > 0 {
+		w.Header().Set("Retry-After", strconv.Itoa(int(refusal.RetryAfter.Seconds())))
 	}
 	switch {
 	case refusal.HTTP == http.StatusUnauthorized:
