@@ -179,7 +179,7 @@ func (s *Service) notRegistered(p *record) error {
 
 // Delete ends the partner's tokens at once, tells it, and forgets it. If it
 // cannot be told now, Delete returns it as [Unregistering], and Credence goes on.
-// With force it is forgotten in any case.
+// With force it is forgotten in any case, even if its record is damaged.
 func (s *Service) Delete(ctx context.Context, who *auth.Caller, id string, force bool) (*Partner, error) {
 	if err := who.Need(auth.Admin); err != nil {
 		return nil, err
@@ -196,6 +196,9 @@ func (s *Service) Delete(ctx context.Context, who *auth.Caller, id string, force
 		s.reserve(p)
 		return nil
 	})
+	if force && errors.Is(err, store.ErrCorrupt) {
+		return nil, s.purge(ctx, who, id)
+	}
 	// An open PUT may be replacing the token that the DELETE needs.
 	if err == nil && !p.removed && (force || !p.calling(s.now())) {
 		p, err = s.farewell(detached(ctx), who.Name, p)

@@ -19,7 +19,6 @@ const (
 	maxWorkers  = 16
 	maxBackOff  = time.Hour
 	maxPoll     = 5 * time.Second
-	agendaPage  = 1000
 )
 
 var errNotDue = errors.New("nothing is due")
@@ -59,26 +58,27 @@ func (s *Service) Run(ctx context.Context) {
 // due lists the partners that need attention, and counts all by state.
 func (s *Service) due(ctx context.Context) (ids []string, _ error) {
 	counts, now := map[State]int{}, s.now()
-	for after, more := "", true; more; {
-		page, err := s.store.List(ctx, agenda, store.Range{After: after, Limit: agendaPage})
+	damaged, err := s.walk(ctx, agenda, func(entry store.Record) error {
+		a, err := decode[appointment](entry.Value)
 		if err != nil {
-			return ids, err
+			return err
 		}
-		for _, entry := range page.Records {
-			a, err := decode[appointment](entry.Value)
-			if err != nil {
-				return ids, err
-			}
-			if a.State == Invited && !now.Before(a.ExpiresAt) {
-				a.State = Expired
-			}
-			counts[a.State]++
-			if reached(s.next(entry.ID, *a), now) {
-				ids = append(ids, entry.ID)
-			}
-			after = entry.ID
+		if a.State == Invited && !now.Before(a.ExpiresAt) {
+			a.State = Expired
 		}
-		more = len(page.Records) == agendaPage
+		counts[a.State]++
+		if reached(s.next(entry.ID, *a), now) {
+			ids = append(ids, entry.ID)
+		}
+		return nil
+	})
+	if err == nil && damaged > 0 && now.Sub(s.mended) >= mendInterval {
+		s.mended = now
+		s.options.Log.Error("entries of the OCPI agenda are damaged, and are being rebuilt", "entries", damaged)
+		err = s.mendAgenda(ctx)
+	}
+	if err != nil {
+		return ids, err
 	}
 	for state := range advice {
 		s.metrics.partners.WithLabelValues(string(state)).Set(float64(counts[state]))

@@ -82,6 +82,7 @@ type Service struct {
 	details  map[string]Details
 
 	intake intake
+	mended time.Time // only Run uses it
 }
 
 // New returns the service for the partners in st. An error names the setting that is wrong.
