@@ -1,14 +1,17 @@
 package ocpi
 
 import (
+	"context"
 	"errors"
 	"net/http"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
 	"github.com/credence/credence/auth/internal/egress"
 	"github.com/credence/credence/auth/ocpi/internal/wire"
@@ -101,4 +104,38 @@ func TestPUTsAreLimitedInRate(t *testing.T) {
 	if err := receiver.intake.enter("other", n.clock.Now()); !errors.Is(err, errBusy) || len(receiver.intake.loads) != 1 {
 		t.Errorf("the 33rd open request got %v, and the table is %v", err, receiver.intake.loads)
 	}
+}
+
+// The store closes when Run has returned, and would take the reply's token with it.
+func TestRunOutlastsAnAdministratorsRotation(t *testing.T) {
+	n := newNetwork(t, Options{})
+	sender, _ := n.connect(t)
+	ended, end := context.WithCancel(n.ctx)
+	end()
+	stateAtReturn := make(chan State, 1)
+	n.carry = func(from *side, request egress.Request) (egress.Response, error) {
+		if request.Method == http.MethodPut {
+			go func() {
+				sender.Run(ended)
+				p, _ := sender.Get(n.ctx, authtest.Admin, sender.id) // an error leaves no state
+				stateAtReturn <- p.State
+			}()
+			// The PUT stays open until Run waits for it, or has returned.
+			for len(stateAtReturn) == 0 && sender.sending.TryRLock() {
+				sender.sending.RUnlock()
+				runtime.Gosched()
+			}
+		}
+		return n.deliver(from.other, request)
+	}
+	_, err := sender.Rotate(n.ctx, authtest.Admin, sender.id, Rotation{})
+	authtest.Must(t, err)
+	if state := <-stateAtReturn; state != Connected {
+		t.Errorf("Run returned while the partner was %q", state)
+	}
+	n.carry = nil
+	_, err = sender.Rotate(n.ctx, authtest.Admin, sender.id, Rotation{})
+	authtest.Refused(t, err, auth.Unavailable, "stopping")
+	_, err = sender.Create(n.ctx, authtest.Admin, n.invite(t))
+	authtest.Refused(t, err, auth.Unavailable, "stopping")
 }

@@ -88,6 +88,10 @@ func (s *Service) register(ctx context.Context, who *auth.Caller, p *record, dra
 		s.report(p, registering, failure)
 		return Partner{}, auth.BadGateway.Errorf("no registration was sent: %v", failure)
 	}
+	if !s.sending.TryRLock() {
+		return Partner{}, errStopping
+	}
+	defer s.sending.RUnlock()
 	p.Link = link
 	a := s.begin(p, who.Name, link)
 	if err := s.insert(ctx, who, "create", p); err != nil {

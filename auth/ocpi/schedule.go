@@ -25,6 +25,7 @@ var errNotDue = errors.New("nothing is due")
 
 // Run rotates on schedule and finishes interrupted handshakes, until ctx ends.
 // Every replica runs it; a commit decides which of them takes a partner.
+// It returns once every open POST or PUT has its outcome stored, and the service then sends no more.
 func (s *Service) Run(ctx context.Context) {
 	if s.checkConfigured() != nil {
 		return
@@ -32,6 +33,7 @@ func (s *Service) Run(ctx context.Context) {
 	var workers errgroup.Group
 	workers.SetLimit(maxWorkers)
 	defer func() { _ = workers.Wait() }() // they return nil
+	defer s.stop.Do(s.sending.Lock)
 	ticker := time.NewTicker(min(s.options.RetryInterval/3, maxPoll))
 	defer ticker.Stop()
 	for {

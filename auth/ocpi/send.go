@@ -29,6 +29,7 @@ const (
 var (
 	errCalling    = auth.Conflict.Errorf("a handshake with this partner is under way; try again when it has ended")
 	errSuperseded = auth.Conflict.Errorf("another handshake with this partner came first")
+	errStopping   = auth.Unavailable.Errorf("the server is stopping, and starts no handshake; try again")
 )
 
 // search starts a discovery from what is known of the partner.
@@ -110,6 +111,10 @@ func (s *Service) offer(ctx context.Context, actor string, known *record, versio
 	if failure != nil {
 		return nil, s.giveUp(ctx, known, known.operation(), failure)
 	}
+	if !s.sending.TryRLock() {
+		return nil, errStopping
+	}
+	defer s.sending.RUnlock()
 	var a attempt
 	p, err := s.change(ctx, known.ID, func(tx *store.Tx, p *record) error {
 		switch {

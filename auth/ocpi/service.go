@@ -22,6 +22,7 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -82,7 +83,10 @@ type Service struct {
 	details  map[string]Details
 
 	intake intake
-	mended time.Time // only Run uses it
+	// sending is read-locked around each POST or PUT of ours. Run locks it for good as it ends.
+	sending sync.RWMutex
+	stop    sync.Once
+	mended  time.Time // only Run uses it
 }
 
 // New returns the service for the partners in st. An error names the setting that is wrong.
