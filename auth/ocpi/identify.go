@@ -45,12 +45,12 @@ type Visit struct {
 }
 
 // Module is one of the two that Credence serves.
-type Module bool
+type Module int
 
 // The modules.
 const (
-	VersionsModule    Module = false
-	CredentialsModule Module = true
+	VersionsModule Module = iota
+	CredentialsModule
 )
 
 // Visit authenticates a request to a module. Unlike [Service.Identify] it takes

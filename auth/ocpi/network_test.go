@@ -85,7 +85,11 @@ func (n *network) deliver(to *side, request egress.Request) (response egress.Res
 
 func (n *network) serve(to *side, request egress.Request) (egress.Response, error) {
 	version, rest, _ := strings.Cut(strings.TrimPrefix(request.URL, to.options.BaseURL+"/"), "/")
-	visit, err := to.Visit(n.ctx, strings.TrimPrefix(request.Header.Get("Authorization"), "Token "), rest != "")
+	module := VersionsModule
+	if rest != "" {
+		module = CredentialsModule
+	}
+	visit, err := to.Visit(n.ctx, strings.TrimPrefix(request.Header.Get("Authorization"), "Token "), module)
 	switch {
 	case err != nil:
 		return answer(0, err)
