@@ -52,7 +52,7 @@ func (s *Service) refresh(ctx context.Context, call *tokenCall) (*Tokens, error)
 		if !current && !retry {
 			return nil, replayed("refresh token")
 		}
-		scopes, refused := narrow(g.Scopes, scope)
+		scopes, refused := narrowForUser(g.Scopes, scope)
 		if refused != nil {
 			return nil, refused
 		}

@@ -75,10 +75,16 @@ func (c *clientRecord) userScopes(parameter string) ([]string, *refusal) {
 	if strings.Trim(parameter, " ") == "" {
 		return c.RequiredScopes, nil
 	}
-	scopes, refused := narrow(c.allowedScopes(), parameter)
-	// The operator API's specification fixes the parameter to openid.
-	if slices.Equal(scopes, []string{scopeOpenID}) && slices.Contains(c.RequiredScopes, ScopeOperator) {
-		return c.stillAllowed([]string{scopeOpenID, scopeProfile, scopeEmail, ScopeOperator}), nil
+	return narrowForUser(c.allowedScopes(), parameter)
+}
+
+// narrowForUser is narrow for a grant. The operator API's specification fixes
+// the parameter to openid, and libraries send it again when they refresh.
+func narrowForUser(available []string, parameter string) ([]string, *refusal) {
+	scopes, refused := narrow(available, parameter)
+	if slices.Equal(scopes, []string{scopeOpenID}) && slices.Contains(available, ScopeOperator) {
+		implied := []string{scopeOpenID, scopeProfile, scopeEmail, ScopeOperator}
+		return without(implied, func(scope string) bool { return !slices.Contains(available, scope) }), nil
 	}
 	return scopes, refused
 }

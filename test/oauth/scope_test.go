@@ -111,6 +111,11 @@ var scopeCases = map[string]func(world){
 		a := w.register(members{"required_scopes": list("operator", "manage", "email")})
 		equal(w, "the scope", a.byPassword("scope", "openid").ok().Scope, "openid email operator")
 		equal(w, "the scope", a.byPassword("scope", "openid email").ok().Scope, "openid email")
+		refreshed := func(scope string) string {
+			return a.refresh(a.grant("scope", scope).Refresh, "scope", "openid").ok().Scope
+		}
+		equal(w, "the scope after a refresh that repeats openid", refreshed("openid"), "openid email operator")
+		equal(w, "the scope after such a refresh of a grant without operator", refreshed("openid email"), "openid")
 		equal(w, "another's scope", w.register(members{"required_scopes": list("openid", "email")}).byPassword("scope", "openid").ok().Scope, "openid")
 	},
 }
