@@ -164,7 +164,7 @@ func (s *Service) Authorize(ctx context.Context, a *Authorization, session *Sess
 		return Step{Location: s.refusalURL(a, a.fault)}, nil
 	case session == nil:
 	case a.forceLogin && !session.fresh:
-		return Step{SignedOut: true}, s.SignOut(ctx, session)
+		return Step{SignedOut: true}, s.SignOut(ctx, session.Cookie())
 	case session.fresh || !a.reauthenticate && (a.maxAge < 0 || s.now().Sub(session.signedIn) < a.maxAge):
 		code, err := s.issueCode(ctx, a, session)
 		if code != "" || err != nil {

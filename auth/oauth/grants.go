@@ -32,10 +32,10 @@ func (s *Service) Grants(ctx context.Context, who *auth.Caller, name string, pag
 	if err = cmp.Or(err, page.Check()); err != nil {
 		return nil, 0, err
 	}
-	all, clients, err := s.grantsOf(ctx, login)
+	all, clients, err := s.grantsOf(ctx, ownerOf(login.ID))
 	var list []Grant
 	for _, item := range all {
-		if g, c := item.record, clients[item.record.Client]; !g.Used.IsZero() {
+		if g, c := item.record, clients[item.record.Client]; !g.Used.IsZero() && g.Account == refOf(login) {
 			list = append(list, Grant{
 				ID: item.key.ID, ClientID: c.ID, ClientName: c.Name, Scopes: c.stillAllowed(g.Scopes), AppInfos: g.AppInfos,
 				LongTerm: g.longTerm(), Created: g.Created, Renewed: g.Used, Expires: item.expires.UTC(),
@@ -75,10 +75,10 @@ func (s *Service) grantor(ctx context.Context, who *auth.Caller, name string) (*
 	return login, nil
 }
 
-// grantsOf returns an account's grants and their clients. It leaves out those
-// that a new password or a deleted client has ended.
-func (s *Service) grantsOf(ctx context.Context, login *account.Login) ([]stored[grantRecord], map[clientRef]*clientRecord, error) {
-	all, err := listAll[grantRecord](ctx, s.store, ownerOf(login.ID).collection(grants))
+// grantsOf returns an account's grants and their clients. It leaves out those of
+// deleted clients, but not those that a new password has ended.
+func (s *Service) grantsOf(ctx context.Context, o owner) ([]stored[grantRecord], map[clientRef]*clientRecord, error) {
+	all, err := listAll[grantRecord](ctx, s.store, o.collection(grants))
 	if err != nil {
 		return nil, nil, err
 	}
@@ -100,9 +100,7 @@ func (s *Service) grantsOf(ctx context.Context, login *account.Login) ([]stored[
 			found[c.ref()] = c
 		}
 	}
-	ended := func(g stored[grantRecord]) bool {
-		return g.record.Account != refOf(login) || found[g.record.Client] == nil
-	}
+	ended := func(g stored[grantRecord]) bool { return found[g.record.Client] == nil }
 	return slices.DeleteFunc(all, ended), found, nil
 }
 

@@ -91,7 +91,7 @@ func TestSessionsAge(t *testing.T) {
 	}
 	// Its grants now belong to no browser, so the next sign-out takes them.
 	f.wantLive(true, tokens.RefreshToken)
-	authtest.Must(t, f.SignOut(t.Context(), f.signIn()))
+	authtest.Must(t, f.SignOut(t.Context(), f.signIn().Cookie()))
 	f.wantLive(false, tokens.RefreshToken)
 }
 
@@ -110,7 +110,7 @@ func TestSigningOutMissesNoCode(t *testing.T) {
 				}
 			})
 		}
-		err := f.SignOut(t.Context(), session)
+		err := f.SignOut(t.Context(), session.Cookie())
 		running.Wait()
 		authtest.Must(t, err)
 		for _, code := range codes {

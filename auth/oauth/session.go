@@ -3,6 +3,7 @@ package oauth
 import (
 	"context"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/credence/credence/auth"
@@ -58,8 +59,10 @@ func (s *Service) SignIn(ctx context.Context, earlier *Session, name, password s
 	h := newHandle(ownerOf(login.ID))
 	if earlier != nil && earlier.login.ID == login.ID {
 		h.id = earlier.handle.id
-	} else if err := s.SignOut(ctx, earlier); err != nil {
-		return nil, err
+	} else if earlier != nil {
+		if err := s.SignOut(ctx, earlier.Cookie()); err != nil {
+			return nil, err
+		}
 	}
 	now := s.now()
 	record := &sessionRecord{Digest: digestOf(h.secret[:]), Account: refOf(login), SignedIn: now, Expires: now.Add(s.options.SessionLifetime)}
@@ -76,36 +79,58 @@ func (s *Service) SignIn(ctx context.Context, earlier *Session, name, password s
 	return &Session{Caller: &login.Caller, handle: h, login: login, signedIn: now, fresh: true}, nil
 }
 
-// SignOut ends a session, which may be nil. In the same commit it revokes the
+// SignOut ends a session by its cookie. In the same commit it revokes the
 // account's grants to pcon_session clients, except those of other browsers that
-// are still signed in.
-func (s *Service) SignOut(ctx context.Context, session *Session) error {
-	if session == nil {
+// are still signed in. Grants outlive their session, so this works with the
+// cookie of an expired one too. Any other text is no error, and ends nothing.
+func (s *Service) SignOut(ctx context.Context, cookie string) error {
+	h, ok := parseHandle(sessionPrefix, cookie)
+	if !ok {
 		return nil
 	}
-	h := session.handle
 	return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
-		// Issuing a code rewrites the session, so this read guards the list below.
-		if err := tx.Load(h.key(sessions)); err != nil {
-			return err
-		}
-		tx.Delete(h.key(sessions))
-		all, clients, err := s.grantsOf(ctx, session.login)
-		if err != nil {
-			return err
-		}
-		for _, g := range all {
-			if !clients[g.record.Client].PconSession {
-				continue
-			}
-			if other, err := tx.Get(h.owner.key(sessions, g.record.Session)); err != nil {
-				return err
-			} else if other == nil {
+		ended, clients, err := s.endSession(ctx, tx, h)
+		for _, g := range ended {
+			if clients[g.record.Client].PconSession {
 				tx.Delete(g.key)
 			}
 		}
-		return nil
+		return err
 	})
+}
+
+// endSession deletes a session. It returns the grants of its account that then
+// belong to no signed-in browser, and their clients.
+func (s *Service) endSession(ctx context.Context, tx *store.Tx, h handle) ([]stored[grantRecord], map[clientRef]*clientRecord, error) {
+	// Issuing a code rewrites the session, so this read guards the list below.
+	session, err := decode[sessionRecord](tx.Get(h.key(sessions)))
+	if err != nil || session != nil && !session.Digest.matches(h.secret[:]) {
+		return nil, nil, err
+	}
+	all, clients, err := s.grantsOf(ctx, h.owner)
+	if err != nil {
+		return nil, nil, err
+	}
+	var who accountRef
+	if session != nil {
+		who = session.Account
+		tx.Delete(h.key(sessions))
+	} else if i := slices.IndexFunc(all, func(g stored[grantRecord]) bool { return g.record.Session == h.recordID() }); i >= 0 {
+		// The digest has expired, but the id is random too, and only the cookie shows it.
+		who = all[i].record.Account
+	}
+	var left []stored[grantRecord]
+	for _, g := range all {
+		if g.record.Account != who {
+			continue
+		}
+		if other, err := tx.Get(h.owner.key(sessions, g.record.Session)); err != nil {
+			return nil, nil, err
+		} else if other == nil {
+			left = append(left, g)
+		}
+	}
+	return left, clients, nil
 }
 
 // MayReturnTo reports whether a URL lies on the origin of a registered redirect

@@ -135,6 +135,22 @@ func TestTokensSurviveACrashAndAreWrittenNowhere(t *testing.T) {
 	}
 }
 
+func TestLogoutAfterTheSessionHasExpired(t *testing.T) {
+	t.Parallel()
+	w := start(t, harness.Embedded(t), "oauth.session_lifetime=1s")
+	a, v := w.register(members{"pcon_session": true}), w.newVisitor()
+	var back page
+	harness.Eventually(t, "a session lasts until its code", func() bool {
+		back = v.get(a.request("prompt", "login")).signIn(w.user)
+		return back.Status == 303
+	})
+	r := a.redeem(back.sentBack().Get("code"), "wam_want_refresh_token", "1").ok()
+	harness.Eventually(t, "the session expires", func() bool { return !v.isSignedIn() })
+	a.wantLive(r.Access, r.Refresh)
+	v.get("/logout").Want(t, 200)
+	a.wantDead(r.Access, r.Refresh)
+}
+
 // TestBehindAProxy stands where a proxy that ends TLS and takes off /r would. It covers case M2.
 func TestBehindAProxy(t *testing.T) {
 	t.Parallel()

@@ -140,11 +140,8 @@ func (r routes) signIn(v *page.Visit) (err error) {
 }
 
 func (r routes) signOut(v *page.Visit) error {
-	if v.Session != nil {
-		if err := r.rules.SignOut(v.Context(), v.Session); err != nil {
-			return err
-		}
-		v.SetSession(nil)
+	if err := v.SignOut(); err != nil {
+		return err
 	}
 	next := v.URL.Query().Get("next")
 	switch allowed, err := r.rules.MayReturnTo(v.Context(), next); {

@@ -176,6 +176,16 @@ func (v *Visit) SetSession(session *oauth.Session) {
 	}
 }
 
+// SignOut ends the browser's session, even one that has expired and so is not in Session.
+func (v *Visit) SignOut() error {
+	cookie := v.cookie(sessionCookie)
+	err := v.site.sessions.SignOut(v.Context(), cookie)
+	if err == nil && cookie != "" {
+		v.SetSession(nil)
+	}
+	return err
+}
+
 // Redirect sends the browser to a path of this server. Whatever else it is
 // given leads to the account's page, so the path may come from the visitor.
 func (v *Visit) Redirect(path string) error {
