@@ -96,6 +96,8 @@ func (s *Service) verifyRead(ctx context.Context, h handle, batch *store.Batch, 
 		}
 		if i == 0 {
 			access.Scopes = c.stillAllowed(record.Scopes)
+		} else {
+			access.Scopes = passedOn(access.Scopes, c.RequiredScopes)
 		}
 	}
 	if record.Grant == "" {

@@ -19,6 +19,13 @@ const (
 // on, but never adds them.
 var guardedScopes = []string{ScopeManage, ScopeOperator, scopeModifyAccount, scopeServiceTokens}
 
+// passedOn leaves out the guarded scopes that the source of an exchange does not hold.
+func passedOn(scopes, source []string) []string {
+	return without(scopes, func(scope string) bool {
+		return slices.Contains(guardedScopes, scope) && !slices.Contains(source, scope)
+	})
+}
+
 // exchange turns a client's token into one for another client (RFC 8693). The
 // new token has the same subject, and ends when the old one does.
 func (s *Service) exchange(ctx context.Context, call *tokenCall) (*Tokens, error) {
@@ -34,9 +41,7 @@ func (s *Service) exchange(ctx context.Context, call *tokenCall) (*Tokens, error
 	if err != nil {
 		return nil, err
 	}
-	scopes, refused := narrow(without(target.RequiredScopes, func(scope string) bool {
-		return slices.Contains(guardedScopes, scope) && !slices.Contains(subject.Scopes, scope)
-	}), scope)
+	scopes, refused := narrow(passedOn(target.RequiredScopes, subject.Scopes), scope)
 	if refused != nil {
 		return nil, refused
 	}

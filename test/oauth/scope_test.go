@@ -187,7 +187,11 @@ var exchangeCases = map[string]func(world){
 		token := a.grant("scope", "create_service_tokens").Access
 		equal(w, "the scope", a.exchange(token, target).ok().Scope, "read create_service_tokens")
 		a.exchange(token, target, "scope", "manage").refused(400, "invalid_scope")
-		a.exchange(a.grant().Access, target, "scope", "manage").ok()
+		managing := a.exchange(a.grant().Access, target, "scope", "read manage").ok().Access
+		w.bearer(managing, "GET", "/v1/info", nil).Want(w, 200)
+		a.update(members{"required_scopes": list("create_service_tokens")})
+		w.bearer(managing, "GET", "/v1/info", nil).Want(w, 403)
+		equal(w, "the scope once the source has lost manage", target.introspect(managing).Scope, "read")
 	},
 	"an exchanged token ends with its source": func(w world) {
 		target := w.register(nil)
