@@ -74,9 +74,9 @@ func (s *Service) verifyRead(ctx context.Context, h handle, batch *store.Batch, 
 	for _, id := range record.Parents {
 		batch.Add(h.owner.collection(accessTokens), []byte(id))
 	}
-	needed := len(record.Clients) + len(record.Parents)
+	needed, grantSlot := len(record.Clients)+len(record.Parents), 0
 	if record.Grant != "" {
-		batch.Add(h.owner.collection(grants), []byte(record.Grant))
+		grantSlot = batch.Add(h.owner.collection(grants), []byte(record.Grant))
 		needed = account.Queue(batch, record.Account.Name)
 	}
 	if err := s.store.Read(ctx, batch); err != nil {
@@ -93,6 +93,11 @@ func (s *Service) verifyRead(ctx context.Context, h handle, batch *store.Batch, 
 		c, err := decode[clientRecord](batch.Value(i))
 		if err != nil || c.ref() != ref || i > 0 && !c.may(flowExchange) {
 			return nil, orDead(err)
+		}
+		if c.PconSession && i < len(record.Parents) && record.Grant != "" {
+			if g, err := decode[grantRecord](batch.Value(grantSlot)); err != nil || !record.Issued.After(g.SignedOut) {
+				return nil, orDead(err)
+			}
 		}
 		if i == 0 {
 			access.Scopes = c.stillAllowed(record.Scopes)

@@ -44,6 +44,15 @@ func newFixture(t testing.TB) fixture {
 	return f
 }
 
+// change updates the registration of app.
+func (f fixture) change(edit func(*Client)) {
+	f.Helper()
+	c, err := f.Client(f.Context(), authtest.Admin, "app")
+	authtest.Must(f, err)
+	edit(&c)
+	authtest.Must(f, f.UpdateClient(f.Context(), authtest.Admin, "app", Registration{Client: c}))
+}
+
 func request(pairs ...string) Request {
 	r := Request{Form: url.Values{}, Basic: &Basic{"app", secret}}
 	for i := 0; i < len(pairs); i += 2 {

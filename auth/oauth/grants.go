@@ -104,6 +104,15 @@ func (s *Service) grantsOf(ctx context.Context, o owner) ([]stored[grantRecord],
 	return slices.DeleteFunc(all, ended), found, nil
 }
 
+// endOf returns when the tokens that a grant last issued have all expired.
+func (s *Service) endOf(g *grantRecord) time.Time {
+	end := g.Used.Add(s.options.AccessLifetime)
+	if g.Refresh != nil {
+		return later(end, g.Refresh.Expires)
+	}
+	return end
+}
+
 func (g *grantRecord) longTerm() bool { return g.Refresh != nil && g.Refresh.LongTerm }
 
 // makeRoomForGrant evicts grants of earlier passwords first and long-term ones

@@ -67,6 +67,8 @@ type grantRecord struct {
 	// Code stays after it is spent, so that a replay can be told from a guess.
 	Code    *codeState    `json:"code,omitempty"`
 	Refresh *refreshState `json:"refresh,omitempty"`
+	// SignedOut ends the tokens that pcon_session clients had got from this grant by exchange.
+	SignedOut time.Time `json:"signed_out,omitzero"`
 	// Access has the ids of the latest access tokens.
 	Access []string `json:"access,omitempty"`
 }

@@ -2,6 +2,7 @@ package oauth
 
 import (
 	"testing"
+	"time"
 
 	"github.com/credence/credence/auth/internal/authtest"
 )
@@ -21,4 +22,22 @@ func TestOnlyItsOwnCookieSignsAnAccountOut(t *testing.T) {
 	}
 	authtest.Must(t, f.SignOut(t.Context(), session.Cookie()))
 	f.wantLive(false, byCode.AccessToken, byPassword.AccessToken)
+}
+
+func TestSigningOutEndsExchangedTokensOfPconClients(t *testing.T) {
+	f := newFixture(t)
+	f.change(func(c *Client) { c.PconSession = false })
+	_, err := f.CreateClient(t.Context(), authtest.Admin, Registration{Client: Client{ID: "pcon", RedirectURIs: []string{callback}, PconSession: true}})
+	authtest.Must(t, err)
+	source := f.grant("")
+	exchange := func(audience string) string {
+		return f.token("ok", "grant_type", flowExchange, "subject_token", source.AccessToken, "subject_token_type", typeAccessToken, "audience", audience).AccessToken
+	}
+	pcon, other := exchange("pcon"), exchange("app")
+	f.wantLive(true, pcon)
+	authtest.Must(t, f.SignOut(t.Context(), f.signIn().Cookie()))
+	f.clock.Advance(time.Second)
+	f.renew("ok", source)
+	f.wantLive(false, pcon)
+	f.wantLive(true, source.AccessToken, other, exchange("pcon"))
 }

@@ -1,6 +1,7 @@
 package oauth
 
 import (
+	"cmp"
 	"context"
 	"net/netip"
 	"slices"
@@ -91,12 +92,24 @@ func (s *Service) SignOut(ctx context.Context, cookie string) error {
 	return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
 		ended, clients, err := s.endSession(ctx, tx, h)
 		for _, g := range ended {
-			if clients[g.record.Client].PconSession {
+			if c := clients[g.record.Client]; c.PconSession {
 				tx.Delete(g.key)
+			} else if c.may(flowExchange) {
+				err = cmp.Or(err, s.markSignedOut(tx, g))
 			}
 		}
 		return err
 	})
+}
+
+// markSignedOut reads the grant again, since a refresh may have changed it and put off its end.
+func (s *Service) markSignedOut(tx *store.Tx, listed stored[grantRecord]) error {
+	g, err := decode[grantRecord](tx.Get(listed.key))
+	if g == nil || g.Used.IsZero() {
+		return err
+	}
+	g.SignedOut = s.now()
+	return put(tx, listed.key, g, later(listed.expires, s.endOf(g)))
 }
 
 // endSession deletes a session. It returns the grants of its account that then

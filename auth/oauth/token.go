@@ -208,12 +208,10 @@ func (s *Service) issue(ctx context.Context, call *tokenCall, g *openGrant, scop
 		g.tx.Delete(h.owner.key(accessTokens, g.Access[0]))
 		g.Access = g.Access[1:]
 	}
-	expires := record.Expires
 	if g.Refresh != nil {
 		tokens.RefreshToken, tokens.RefreshExpiresIn = refreshToken, int(g.Refresh.Expires.Sub(call.now).Seconds())
-		expires = later(expires, g.Refresh.Expires)
 	}
-	return tokens, cmp.Or(err, put(g.tx, g.handle.key(grants), g.grantRecord, expires))
+	return tokens, cmp.Or(err, put(g.tx, g.handle.key(grants), g.grantRecord, s.endOf(g.grantRecord)))
 }
 
 // withGrant runs step, in a transaction, on the calling client's grant that h
