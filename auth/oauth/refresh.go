@@ -56,10 +56,10 @@ func (s *Service) refresh(ctx context.Context, call *tokenCall) (*Tokens, error)
 		if refused != nil {
 			return nil, refused
 		}
+		// RFC 6749 §6 would leave the refresh token's scope alone, but our
+		// clients are promised that dropped scopes stay dropped.
+		g.Scopes = scopes
 		if current {
-			// RFC 6749 §6 would leave the refresh token's scope alone, but our
-			// clients are promised that dropped scopes stay dropped.
-			g.Scopes = scopes
 			state.Previous, state.Salt = state.Current, rand.Text()
 			s.setRefresh(call, g, h.successor(state.Salt))
 		}

@@ -41,3 +41,13 @@ func TestSigningOutEndsExchangedTokensOfPconClients(t *testing.T) {
 	f.wantLive(false, pcon)
 	f.wantLive(true, source.AccessToken, other, exchange("pcon"))
 }
+
+func TestARetryNarrowsTheSuccessorToo(t *testing.T) {
+	f := newFixture(t)
+	first := f.grant("")
+	f.renew("ok", first)
+	narrowed := f.token("ok", "grant_type", flowRefresh, "refresh_token", first.RefreshToken, "scope", "read")
+	if scope := f.renew("ok", narrowed).Scope; scope != "read" {
+		t.Errorf("the refresh token that came with the scope read gives %q", scope)
+	}
+}
