@@ -35,10 +35,12 @@ func (s *Service) Grants(ctx context.Context, who *auth.Caller, name string, pag
 	all, clients, err := s.grantsOf(ctx, ownerOf(login.ID))
 	var list []Grant
 	for _, item := range all {
-		if g, c := item.record, clients[item.record.Client]; !g.Used.IsZero() && g.Account == refOf(login) {
+		g, c := item.record, clients[item.record.Client]
+		// A grant past its end is listed too, since a change to its client can bring it back.
+		if s.restrict(g, c); !g.Used.IsZero() && g.Account == refOf(login) {
 			list = append(list, Grant{
-				ID: item.key.ID, ClientID: c.ID, ClientName: c.Name, Scopes: c.stillAllowed(g.Scopes), AppInfos: g.AppInfos,
-				LongTerm: g.longTerm(), Created: g.Created, Renewed: g.Used, Expires: item.expires.UTC(),
+				ID: item.key.ID, ClientID: c.ID, ClientName: c.Name, Scopes: g.Scopes, AppInfos: g.AppInfos,
+				LongTerm: g.longTerm(), Created: g.Created, Renewed: g.Used, Expires: s.endOf(g),
 			})
 		}
 	}

@@ -86,14 +86,17 @@ func (s *Service) introspectRefresh(ctx context.Context, c *clientRecord, token 
 		return Introspection{}, nil
 	}
 	g, err := decode[grantRecord](s.store.Get(ctx, h.key(grants)))
-	if g == nil || g.Client != c.ref() || !g.issued(h) || !g.Refresh.Current.matches(h.secret[:]) || !s.now().Before(g.Refresh.Expires) {
+	if g == nil || g.Client != c.ref() || !g.issued(h) || !g.Refresh.Current.matches(h.secret[:]) {
 		return Introspection{}, err
+	}
+	if s.restrict(g, c); !s.now().Before(g.Refresh.Expires) {
+		return Introspection{}, nil
 	}
 	if login, err := s.resume(ctx, g.Account); login == nil {
 		return Introspection{}, err
 	}
 	return Introspection{
-		Active: true, Scope: strings.Join(c.stillAllowed(g.Scopes), " "), ClientID: c.ID, Username: g.Account.Name,
+		Active: true, Scope: strings.Join(g.Scopes, " "), ClientID: c.ID, Username: g.Account.Name,
 		Expires: g.Refresh.Expires.Unix(), IssuedAt: g.Refresh.Issued.Unix(), Subject: g.Account.ID, Issuer: s.options.Issuer,
 	}, nil
 }

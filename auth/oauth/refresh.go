@@ -76,6 +76,13 @@ func (s *Service) setRefresh(call *tokenCall, g *openGrant, h handle) {
 	state.Current, state.Issued, state.Expires = digestOf(h.secret[:]), call.now, call.now.Add(lifetime)
 }
 
+// restrict takes from a grant what its client's registration no longer allows.
+func (s *Service) restrict(g *grantRecord, c *clientRecord) {
+	if g.Scopes = c.stillAllowed(g.Scopes); g.longTerm() && !c.longTerm(g.Scopes) {
+		g.Refresh.LongTerm, g.Refresh.Expires = false, g.Refresh.Issued.Add(s.options.RefreshLifetime)
+	}
+}
+
 func (c *Client) longTerm(scopes []string) bool {
 	return c.SupportsLongTermTokens && slices.Contains(scopes, scopeLongTerm)
 }

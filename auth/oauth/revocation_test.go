@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
 )
 
@@ -50,4 +51,20 @@ func TestARetryNarrowsTheSuccessorToo(t *testing.T) {
 	if scope := f.renew("ok", narrowed).Scope; scope != "read" {
 		t.Errorf("the refresh token that came with the scope read gives %q", scope)
 	}
+}
+
+func TestLongTermTokensEndWithTheirSupport(t *testing.T) {
+	f := newFixture(t)
+	idle, used := f.grant(""), f.grant("")
+	f.change(func(c *Client) { c.SupportsLongTermTokens = false })
+	listed, _, err := f.Grants(t.Context(), authtest.Admin, "admin", auth.Page{Size: 1})
+	if authtest.Must(t, err); listed[0].LongTerm || !listed[0].Expires.Equal(f.now().Add(14*day)) {
+		t.Errorf("got the grant %+v", listed[0])
+	}
+	f.clock.Advance(13 * day)
+	used = f.renew("ok", used)
+	f.clock.Advance(day)
+	f.wantLive(false, idle.RefreshToken)
+	f.renew("invalid_grant", idle)
+	f.renew("ok", used)
 }

@@ -230,7 +230,7 @@ func (s *Service) withGrant(ctx context.Context, call *tokenCall, h handle, unkn
 		if login == nil {
 			return cmp.Or(err, unknown)
 		}
-		record.Scopes = call.client.stillAllowed(record.Scopes)
+		s.restrict(record, call.client)
 		tokens, err = step(&openGrant{grantRecord: record, handle: h, login: login, tx: tx})
 		if r, ok := errors.AsType[*refusal](err); ok && r.revokes {
 			revoked = r
