@@ -117,21 +117,28 @@ func (s *Service) endOf(g *grantRecord) time.Time {
 
 func (g *grantRecord) longTerm() bool { return g.Refresh != nil && g.Refresh.LongTerm }
 
-// makeRoomForGrant evicts grants of earlier passwords first and long-term ones
-// last, and otherwise those that have lain unused longest.
+// makeRoomForGrant evicts grants of earlier passwords first, then by [grantRecord.worth],
+// and among equals those that have lain unused longest.
 func (s *Service) makeRoomForGrant(ctx context.Context, tx *store.Tx, o owner) error {
 	return makeRoom(ctx, s.store, tx, o.collection(grants), func(a, b *grantRecord) int {
-		if a.Account.Generation != b.Account.Generation {
-			return a.Account.Generation - b.Account.Generation
-		}
-		if a.longTerm() == b.longTerm() {
-			return later(a.Used, a.Created).Compare(later(b.Used, b.Created))
-		}
-		if a.longTerm() {
-			return 1
-		}
-		return -1
+		return cmp.Or(
+			a.Account.Generation-b.Account.Generation,
+			a.worth()-b.worth(),
+			later(a.Used, a.Created).Compare(later(b.Used, b.Created)),
+		)
 	})
+}
+
+// worth puts an unspent code lowest, so that a browser which is sent to the
+// authorization endpoint in a loop costs its user no token.
+func (g *grantRecord) worth() int {
+	switch {
+	case g.Used.IsZero():
+		return 0
+	case g.longTerm():
+		return 2
+	}
+	return 1
 }
 
 func later(a, b time.Time) time.Time {

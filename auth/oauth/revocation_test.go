@@ -6,6 +6,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
+	"github.com/credence/credence/store"
 )
 
 func TestOnlyItsOwnCookieSignsAnAccountOut(t *testing.T) {
@@ -67,4 +68,28 @@ func TestLongTermTokensEndWithTheirSupport(t *testing.T) {
 	f.wantLive(false, idle.RefreshToken)
 	f.renew("invalid_grant", idle)
 	f.renew("ok", used)
+}
+
+// fill copies a grant until its account has no room for another.
+func (f fixture) fill(h handle) {
+	f.Helper()
+	page, err := f.store.List(f.Context(), h.owner.collection(grants), store.Range{})
+	authtest.Must(f, err)
+	authtest.Must(f, f.store.Update(f.Context(), h.owner.partition(), func(tx *store.Tx) error {
+		g, err := decode[grantRecord](tx.Get(h.key(grants)))
+		for i := page.Total; err == nil && i < maxPerAccount; i++ {
+			err = put(tx, newHandle(h.owner).key(grants), g, f.now().Add(time.Minute))
+		}
+		return err
+	}))
+}
+
+func TestUnspentCodesPushOutNoToken(t *testing.T) {
+	f := newFixture(t)
+	tokens, session := f.grant("read"), f.signIn()
+	f.clock.Advance(time.Second)
+	h, _ := parseHandle(codePrefix, f.code(session, ""))
+	f.fill(h)
+	f.redeem("ok", f.code(session, ""))
+	f.wantLive(true, tokens.AccessToken, tokens.RefreshToken)
 }
