@@ -57,12 +57,26 @@ func (s *Service) RevokeGrant(ctx context.Context, who *auth.Caller, name, id st
 	}
 	o := ownerOf(login.ID)
 	return s.store.Update(ctx, o.partition(), func(tx *store.Tx) error {
-		if value, err := tx.Get(o.key(grants, id)); value == nil {
+		g, err := decode[grantRecord](tx.Get(o.key(grants, id)))
+		if g == nil {
 			return cmp.Or(err, auth.NotFound.Errorf("no such grant"))
 		}
-		tx.Delete(o.key(grants, id))
+		deleteGrant(tx, o, id, g)
 		return nil
 	})
+}
+
+// deleteGrant also deletes the grant's access tokens. They are dead without it,
+// but would let an account that starts grants in a loop fill the store.
+func deleteGrant(tx *store.Tx, o owner, id string, g *grantRecord) {
+	tx.Delete(o.key(grants, id))
+	deleteAccess(tx, o, g.Access)
+}
+
+func deleteAccess(tx *store.Tx, o owner, ids []string) {
+	for _, id := range ids {
+		tx.Delete(o.key(accessTokens, id))
+	}
 }
 
 // grantor returns the account whose grants the caller asks for.
@@ -120,13 +134,13 @@ func (g *grantRecord) longTerm() bool { return g.Refresh != nil && g.Refresh.Lon
 // makeRoomForGrant evicts grants of earlier passwords first, then by [grantRecord.worth],
 // and among equals those that have lain unused longest.
 func (s *Service) makeRoomForGrant(ctx context.Context, tx *store.Tx, o owner) error {
-	return makeRoom(ctx, s.store, tx, o.collection(grants), func(a, b *grantRecord) int {
+	return makeRoom(ctx, s.store, o.collection(grants), func(a, b *grantRecord) int {
 		return cmp.Or(
 			a.Account.Generation-b.Account.Generation,
 			a.worth()-b.worth(),
 			later(a.Used, a.Created).Compare(later(b.Used, b.Created)),
 		)
-	})
+	}, func(g stored[grantRecord]) { deleteGrant(tx, o, g.key.ID, g.record) })
 }
 
 // worth puts an unspent code lowest, so that a browser which is sent to the

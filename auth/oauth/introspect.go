@@ -130,7 +130,7 @@ func revokeRefresh(tx *store.Tx, c *clientRecord, h handle) error {
 	if g.Client.ID != c.ID {
 		return errOthersToken
 	}
-	tx.Delete(h.key(grants))
+	deleteGrant(tx, h.owner, h.recordID(), g)
 	return nil
 }
 

@@ -154,6 +154,7 @@ const (
 	maxPerAccount = 1000
 	evictAtOnce   = 100
 	listPage      = 1000
+	deleteAtOnce  = 10_000
 )
 
 // stored is a record with its place and its end.
@@ -184,16 +185,16 @@ func listAll[T any](ctx context.Context, st *store.Store, c store.Collection) ([
 	}
 }
 
-// makeRoom deletes from a full collection the records that come first in order.
+// makeRoom evicts from a full collection the records that come first in order.
 // Refusing instead would let one runaway script lock its account out.
-func makeRoom[T any](ctx context.Context, st *store.Store, tx *store.Tx, c store.Collection, order func(a, b *T) int) error {
+func makeRoom[T any](ctx context.Context, st *store.Store, c store.Collection, order func(a, b *T) int, evict func(stored[T])) error {
 	if page, err := st.List(ctx, c, store.Range{}); err != nil || page.Total < maxPerAccount {
 		return err
 	}
 	all, err := listAll[T](ctx, st, c)
 	slices.SortFunc(all, func(a, b stored[T]) int { return order(a.record, b.record) })
 	for _, item := range all[:max(len(all)-maxPerAccount+evictAtOnce, 0)] {
-		tx.Delete(item.key)
+		evict(item)
 	}
 	return err
 }

@@ -93,3 +93,31 @@ func TestUnspentCodesPushOutNoToken(t *testing.T) {
 	f.redeem("ok", f.code(session, ""))
 	f.wantLive(true, tokens.AccessToken, tokens.RefreshToken)
 }
+
+func TestAnEndedGrantLeavesNoAccessTokenStored(t *testing.T) {
+	f := newFixture(t)
+	for how, end := range map[string]func(first *Tokens){
+		"its client": func(first *Tokens) { authtest.Must(t, f.Revoke(t.Context(), request("token", first.RefreshToken))) },
+		"its user": func(first *Tokens) {
+			authtest.Must(t, f.RevokeGrant(t.Context(), authtest.Admin, "admin", first.Grant))
+		},
+		"a sign-out": func(*Tokens) { authtest.Must(t, f.SignOut(t.Context(), f.signIn().Cookie())) },
+		"a replay":   func(first *Tokens) { f.renew("invalid_grant", first) },
+		"eviction": func(*Tokens) {
+			h, _ := parseHandle(refreshPrefix, f.grant("").RefreshToken)
+			f.fill(h)
+			f.grant("")
+		},
+	} {
+		first := f.grant("read")
+		second := f.renew("ok", first)
+		f.clock.Advance(time.Minute)
+		end(first)
+		for _, tokens := range []*Tokens{first, second} {
+			h, _ := parseHandle(AccessTokenPrefix, tokens.AccessToken)
+			if value, err := f.store.Get(t.Context(), h.key(accessTokens)); value != nil || err != nil {
+				t.Errorf("a grant that was ended by %s leaves a token's record (%v)", how, err)
+			}
+		}
+	}
+}

@@ -69,7 +69,8 @@ func (s *Service) SignIn(ctx context.Context, earlier *Session, name, password s
 	record := &sessionRecord{Digest: digestOf(h.secret[:]), Account: refOf(login), SignedIn: now, Expires: now.Add(s.options.SessionLifetime)}
 	err = s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
 		oldestFirst := func(a, b *sessionRecord) int { return a.SignedIn.Compare(b.SignedIn) }
-		if err := makeRoom(ctx, s.store, tx, h.owner.collection(sessions), oldestFirst); err != nil {
+		evict := func(old stored[sessionRecord]) { tx.Delete(old.key) }
+		if err := makeRoom(ctx, s.store, h.owner.collection(sessions), oldestFirst, evict); err != nil {
 			return err
 		}
 		return put(tx, h.key(sessions), record, record.Expires)
@@ -89,17 +90,31 @@ func (s *Service) SignOut(ctx context.Context, cookie string) error {
 	if !ok {
 		return nil
 	}
-	return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
+	var dead []string
+	err := s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
+		dead = nil
 		ended, clients, err := s.endSession(ctx, tx, h)
 		for _, g := range ended {
 			if c := clients[g.record.Client]; c.PconSession {
 				tx.Delete(g.key)
+				dead = append(dead, g.record.Access...)
 			} else if c.may(flowExchange) {
 				err = cmp.Or(err, s.markSignedOut(tx, g))
 			}
 		}
 		return err
 	})
+	if err != nil {
+		return err
+	}
+	// Unlike in deleteGrant, the access tokens may be more than one commit takes.
+	for ids := range slices.Chunk(dead, deleteAtOnce) {
+		_ = s.store.Update(context.WithoutCancel(ctx), h.owner.partition(), func(tx *store.Tx) error { // at worst they expire
+			deleteAccess(tx, h.owner, ids)
+			return nil
+		})
+	}
+	return nil
 }
 
 // markSignedOut reads the grant again, since a refresh may have changed it and put off its end.

@@ -234,7 +234,7 @@ func (s *Service) withGrant(ctx context.Context, call *tokenCall, h handle, unkn
 		tokens, err = step(&openGrant{grantRecord: record, handle: h, login: login, tx: tx})
 		if r, ok := errors.AsType[*refusal](err); ok && r.revokes {
 			revoked = r
-			tx.Delete(h.key(grants))
+			deleteGrant(tx, h.owner, h.recordID(), record)
 			return nil
 		}
 		return err
