@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/go-json-experiment/json/jsontext"
 
@@ -114,11 +115,18 @@ func importRow(tx *store.Tx, who *auth.Caller, row *record, replace bool) (strin
 	case old == nil:
 		write(tx, who, r, nil)
 		return "created", nil
-	case bytes.Equal(r.writable(), old.writable()):
+	case r.sameAs(*old):
 		return "unchanged", nil
 	case !replace:
 		return "", r.taken(", and differs; import with replace to overwrite it")
 	}
 	write(tx, who, r, old)
 	return "replaced", nil
+}
+
+// sameAs reports whether the writable fields are equal, with tags compared as a search compares them.
+func (r *record) sameAs(other record) bool {
+	sameTags := slices.EqualFunc(r.Tags, other.Tags, func(a, b string) bool { return composed(a) == composed(b) })
+	other.Tags = r.Tags
+	return sameTags && bytes.Equal(r.writable(), other.writable())
 }

@@ -183,6 +183,14 @@ func TestTheLargestImportFitsOneCommit(t *testing.T) {
 	importMany(t, s, 0, maxImportRows, tags[maxTags:], "replaced")
 }
 
+func TestAnImportComparesTagsComposed(t *testing.T) {
+	s := newService(t)
+	addSomeProfile(t, s, "p", "r.g")
+	importMany(t, s, 0, 1, []string{"n\u00f6rth"}, "created")
+	importMany(t, s, 0, 1, []string{"no\u0308rth"}, "unchanged")
+	importMany(t, s, 0, 1, []string{"north"}, "replaced")
+}
+
 func TestASearchCrossesTheStoresPages(t *testing.T) {
 	s := newService(t)
 	addSomeProfile(t, s, "p", "r.g")
