@@ -155,13 +155,13 @@ func TestSearchesAgreeWithAList(t *testing.T) {
 	}
 }
 
-// importMany imports count stations, whose serials start at first.
-func importMany(t testing.TB, s *Service, first, count int, tags []string, want string) {
+// importMany imports count stations.
+func importMany(t testing.TB, s *Service, count int, tags []string, want string) {
 	t.Helper()
 	for start := 0; start < count; start += maxImportRows {
 		rows := make([]Station, min(maxImportRows, count-start))
 		for i := range rows {
-			rows[i] = Station{SerialID: fmt.Append(nil, first+start+i), TechnicalPublicKey: someKey, Profile: "p", Tags: tags}
+			rows[i] = Station{SerialID: fmt.Append(nil, start+i), TechnicalPublicKey: someKey, Profile: "p", Tags: tags}
 		}
 		document, err := json.Marshal(rows)
 		authtest.Must(t, err)
@@ -179,22 +179,22 @@ func TestTheLargestImportFitsOneCommit(t *testing.T) {
 	for i := range 2 * maxTags {
 		tags = append(tags, fmt.Sprint(i))
 	}
-	importMany(t, s, 0, maxImportRows, tags[:maxTags], "created")
-	importMany(t, s, 0, maxImportRows, tags[maxTags:], "replaced")
+	importMany(t, s, maxImportRows, tags[:maxTags], "created")
+	importMany(t, s, maxImportRows, tags[maxTags:], "replaced")
 }
 
 func TestAnImportComparesTagsComposed(t *testing.T) {
 	s := newService(t)
 	addSomeProfile(t, s, "p", "r.g")
-	importMany(t, s, 0, 1, []string{"n\u00f6rth"}, "created")
-	importMany(t, s, 0, 1, []string{"no\u0308rth"}, "unchanged")
-	importMany(t, s, 0, 1, []string{"north"}, "replaced")
+	importMany(t, s, 1, []string{"n\u00f6rth"}, "created")
+	importMany(t, s, 1, []string{"no\u0308rth"}, "unchanged")
+	importMany(t, s, 1, []string{"north"}, "replaced")
 }
 
 func TestASearchCrossesTheStoresPages(t *testing.T) {
 	s := newService(t)
 	addSomeProfile(t, s, "p", "r.g")
-	importMany(t, s, 0, walkStep+5, []string{"x"}, "created")
+	importMany(t, s, walkStep+5, []string{"x"}, "created")
 	got, total, err := s.Stations(t.Context(), admin, Filter{Status: Registered, Tag: "x"}, auth.Page{Offset: walkStep - 1, Size: 3})
 	if err != nil || total != walkStep+5 || len(got) != 3 || string(got[0].SerialID) != "999" || string(got[2].SerialID) != "1001" {
 		t.Errorf("got %v of %d, %v", got, total, err)
