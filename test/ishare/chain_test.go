@@ -1,12 +1,55 @@
 package ishare_test
 
 import (
+	"crypto/elliptic"
 	"crypto/x509"
+	"encoding/asn1"
+	"math/big"
 	"testing"
 
 	"github.com/credence/credence/test/internal/dataspace"
 	"github.com/credence/credence/test/internal/harness"
 )
+
+// envelope is a certificate's outer sequence, of which only Body is signed.
+type envelope struct {
+	Body, Algorithm asn1.RawValue
+	Signature       asn1.BitString
+	Surplus         int `asn1:"optional"`
+}
+
+// reencoded returns the CA with another fingerprint, and a signature that still holds.
+func reencoded(t *testing.T, ca *dataspace.Certificate, edit func(*envelope) error) *dataspace.Certificate {
+	var e envelope
+	_, err := asn1.Unmarshal(ca.Raw, &e)
+	if err == nil {
+		err = edit(&e)
+	}
+	changed := *ca.Certificate
+	if err == nil {
+		changed.Raw, err = asn1.Marshal(e)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &dataspace.Certificate{Certificate: &changed, Key: ca.Key, Parent: ca.Parent}
+}
+
+func withSurplus(e *envelope) error {
+	e.Surplus = 1
+	return nil
+}
+
+func withNegatedSignature(e *envelope) error {
+	var signature struct{ R, S *big.Int }
+	if _, err := asn1.Unmarshal(e.Signature.Bytes, &signature); err != nil {
+		return err
+	}
+	signature.S.Sub(elliptic.P256().Params().N, signature.S)
+	der, err := asn1.Marshal(signature)
+	e.Signature = asn1.BitString{Bytes: der, BitLength: 8 * len(der)}
+	return err
+}
 
 func TestChains(t *testing.T) {
 	t.Parallel()
@@ -41,6 +84,9 @@ func TestChains(t *testing.T) {
 		"withdrawn below a granted one": {listed(root.NewCA("E"), "valid", "withdrawn"), 0, notGranted},
 		"granted below a withdrawn one": {listed(listed(newRoot("F"), "valid", "withdrawn").NewCA("G"), "valid", "granted"), 0, notGranted},
 		"a file does not make trust":    {unlistedInFile, 1, noChain},
+
+		"withdrawn, with a member added":      {reencoded(t, listed(root.NewCA("K"), "valid", "withdrawn"), withSurplus), 0, notGranted},
+		"withdrawn, with its other signature": {reencoded(t, listed(root.NewCA("L"), "valid", "withdrawn"), withNegatedSignature), 0, notGranted},
 
 		"capitals":               {listed(newRoot("H"), "Valid", "Granted"), 0, ""},
 		"ending at a listed CA":  {listed(newRoot("I").NewCA("J"), "valid", "granted"), 2, ""},

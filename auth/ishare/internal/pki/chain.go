@@ -118,9 +118,14 @@ func Path(leaf *x509.Certificate, authorities []*x509.Certificate, list TrustedL
 	if err != nil {
 		return nil, fmt.Errorf("the certificate is not trusted: %s", explain(err))
 	}
-	for _, authority := range slices.Concat(chains...) {
-		if granted, listed := list[FingerprintOf(authority)]; listed && !granted {
-			return nil, fmt.Errorf("the certificate is not trusted: the trusted list does not have its CA %s as valid and granted", FingerprintOf(authority))
+	for _, chain := range chains {
+		for i, certificate := range chain {
+			issuer := chain[min(i+1, len(chain)-1)]
+			for _, fingerprint := range possibleFingerprints(certificate, issuer) {
+				if granted, listed := list[fingerprint]; listed && !granted {
+					return nil, fmt.Errorf("the certificate is not trusted: the trusted list does not have its CA %s as valid and granted", fingerprint)
+				}
+			}
 		}
 	}
 	return slices.MaxFunc(chains, func(a, b []*x509.Certificate) int { return len(a) - len(b) }), nil
