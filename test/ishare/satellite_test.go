@@ -84,6 +84,8 @@ func records(t *testing.T, s space) {
 		}), foreign},
 		"none listed, and the subject is checked": {s.member(withMember("certificates", []object{})), ""},
 		"none listed, and the subject is ignored": {posing(s.member(ignoring, withMember("certificates", nil))), foreign},
+		"null listed, and no other trace of 2.0":  {posing(s.member(version("1.x"), ignoring, withMember("certificates", nil))), foreign},
+		"roles, and no other trace of 2.0":        {posing(s.member(version("1.x"), ignoring, withMember("roles", []object{}))), foreign},
 		"a comma, and a listed certificate":       {s.Register(named("Acme, Inc."), quoted), ""},
 		"a comma, and none listed":                {s.Register(named("Acme, Inc."), quoted, version("1.x")), foreign},
 		"characters that a query reserves":        {s.Register(named("Zoë + Søn & Co #1 100%"), version("1.x")), ""},

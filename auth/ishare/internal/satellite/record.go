@@ -6,6 +6,7 @@ import (
 	"crypto/x509"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -52,12 +53,23 @@ type record struct {
 		Start  string `json:"start_date"`
 		End    string `json:"end_date"`
 	} `json:"adherence"`
-	Registrar    jsontext.Value `json:"registrar_id"`
+	later        laterMembers
 	Certificates []struct {
 		Encoded     string `json:"x5c"`
 		Fingerprint string `json:"x5t#s256,case:ignore"`
 		EnabledFrom string `json:"enabled_from"`
 	} `json:"certificates"`
+}
+
+// laterMembers are those that no record of version 1.x has, not even as null.
+type laterMembers struct {
+	ID             jsontext.Value `json:"id"`
+	AlsoKnownAs    jsontext.Value `json:"alsoKnownAs"`
+	Registrar      jsontext.Value `json:"registrar_id"`
+	Certificates   jsontext.Value `json:"certificates"`
+	Roles          jsontext.Value `json:"roles"`
+	Agreements     jsontext.Value `json:"agreements"`
+	AdditionalInfo jsontext.Value `json:"additional_info"`
 }
 
 // findRecord returns the party of a parties_token that has exactly that id, or
@@ -80,7 +92,7 @@ func findRecord(payload []byte, id string) (*record, error) {
 			return nil, err
 		}
 		if slices.Contains(found.all(), id) {
-			return found, json.Unmarshal(text, found)
+			return found, cmp.Or(json.Unmarshal(text, found), json.Unmarshal(text, &found.later))
 		}
 	}
 	return nil, nil
@@ -88,7 +100,7 @@ func findRecord(payload []byte, id string) (*record, error) {
 
 // isVersion1 reports whether the record has no trace of a later version.
 func (r *record) isVersion1() bool {
-	return r.Certificates == nil && r.Registrar == nil && r.ID == "" && len(r.PartyID) == 1
+	return reflect.ValueOf(r.later).IsZero() && len(r.PartyID) == 1
 }
 
 // lists reports whether the certificate is registered, and in force.
