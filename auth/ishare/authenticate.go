@@ -71,8 +71,8 @@ func (r *TokenRequest) check() error {
 	return nil
 }
 
-// authenticate runs the checks from the cheapest to the dearest. A stranger can
-// cause no call but that for the trusted list, which all requests share.
+// authenticate runs the checks from the cheapest to the dearest. Without a
+// trusted certificate, a request causes no call but the shared one for the trusted list.
 func (s *Service) authenticate(ctx context.Context, request TokenRequest) (*proof, error) {
 	if err := request.check(); err != nil {
 		return nil, err
@@ -89,6 +89,9 @@ func (s *Service) authenticate(ctx context.Context, request TokenRequest) (*proo
 	path, err := pki.Path(chain[0], slices.Concat(chain[1:], s.authorities), list, now)
 	if err != nil {
 		return nil, refuseAssertion(err)
+	}
+	if !s.claimed.admit(chain[0], request.ClientID, now) {
+		return nil, auth.Throttled.Errorf("a certificate may claim %d ids a minute", idsPerMinute)
 	}
 	party, err := s.satellite.Party(ctx, request.ClientID, chain[0])
 	if err != nil {

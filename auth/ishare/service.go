@@ -68,6 +68,7 @@ type Service struct {
 	revocation  *pki.Revocation
 	signatures  *slowhash.Gate
 	quota       quota
+	claimed     claimedIDs
 
 	requests, lookups *prometheus.CounterVec
 }
