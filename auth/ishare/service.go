@@ -104,7 +104,7 @@ func New(st *store.Store, options Options) (*Service, error) {
 		return nil, err
 	}
 	s.satellite = satellite.New(satellite.Options{
-		URL: options.SatelliteURL, PartyID: options.SatellitePartyID, Signers: signers, As: s.signer,
+		URL: options.SatelliteURL, PartyID: options.SatellitePartyID, Signers: signers, As: s.signer, AllowPlain: options.EgressAllow,
 		MaxAge: options.SatelliteMaxAge, Leeway: options.ClockLeeway, Now: options.Now, Observe: s.observeLookup,
 	})
 	s.revocation = pki.NewRevocation(egress.New(egress.Options{Allow: options.EgressAllow}), options.RevocationMaxAge, options.Now)

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -28,6 +29,8 @@ type Options struct {
 	// holds is ignored: the trusted list cannot vouch for its own signer.
 	Signers []*x509.Certificate
 	As      *jwt.Signer
+	// AllowPlain are the networks, besides loopback, that an http URL may lead to.
+	AllowPlain []netip.Prefix
 
 	MaxAge, Leeway time.Duration
 	Now            func() time.Time
@@ -48,7 +51,7 @@ type Client struct {
 // New returns a client. It does not connect.
 func New(options Options) *Client {
 	return &Client{
-		options: options, http: NewHTTPClient(nil),
+		options: options, http: NewHTTPClient(transportFor(options.URL, options.AllowPlain)),
 		token:   memo.New[struct{}, string](1, options.Now),
 		list:    memo.New[struct{}, pki.TrustedList](1, options.Now),
 		parties: memo.New[partyQuestion, *Party](maxParties, options.Now),

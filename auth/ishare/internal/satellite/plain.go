@@ -1,0 +1,33 @@
+package satellite
+
+import (
+	"errors"
+	"net"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strings"
+	"syscall"
+)
+
+var errPlain = errors.New("ishare.satellite.url must be https, unless its address is loopback or in egress.allow")
+
+// transportFor keeps plain http to loopback and the allowed networks. A reply is
+// signed, but does not repeat its question: whoever is on the way could drop the
+// subject from a query, and so pass off any seal as a party's.
+func transportFor(url string, allow []netip.Prefix) http.RoundTripper {
+	if strings.HasPrefix(url, "https://") {
+		return http.DefaultTransport
+	}
+	dialer := &net.Dialer{Control: func(_, address string, _ syscall.RawConn) error { return checkPlain(address, allow) }}
+	return &http.Transport{DialContext: dialer.DialContext, IdleConnTimeout: requestTimeout}
+}
+
+func checkPlain(hostPort string, allow []netip.Prefix) error {
+	target, _ := netip.ParseAddrPort(hostPort) // the zero address is refused
+	address := target.Addr().WithZone("").Unmap()
+	if address.IsLoopback() || slices.ContainsFunc(allow, func(network netip.Prefix) bool { return network.Contains(address) }) {
+		return nil
+	}
+	return errPlain
+}
