@@ -8,11 +8,14 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/credence/credence/test/internal/harness"
@@ -94,6 +97,21 @@ type arrival struct {
 	Request, Authorization string
 }
 
+// countConnections returns a URL that leads to target, and the number of connections made to it.
+func countConnections(t *testing.T, target string) (string, *atomic.Int32) {
+	address, err := url.Parse(target)
+	must(t, err)
+	relay, count := httptest.NewUnstartedServer(httputil.NewSingleHostReverseProxy(address)), new(atomic.Int32)
+	relay.Config.ConnState = func(_ net.Conn, state http.ConnState) {
+		if state == http.StateNew {
+			count.Add(1)
+		}
+	}
+	relay.Start()
+	t.Cleanup(relay.Close)
+	return relay.URL, count
+}
+
 func TestBehindNginx(t *testing.T) {
 	t.Parallel()
 	testenv.Need(t, testenv.Nginx)
@@ -103,7 +121,8 @@ func TestBehindNginx(t *testing.T) {
 		_ = json.NewEncoder(w).Encode(arrival{identityIn(r.Header), fmt.Sprint(r.Method, " ", r.RequestURI, " ", string(body)), r.Header.Get("Authorization")})
 	}))
 	defer api.Close()
-	proxy, narrow := startNginx(t, p.HTTPURL, api.URL, printedQuery), startNginx(t, p.HTTPURL, api.URL, "scope=write")
+	relay, connections := countConnections(t, p.HTTPURL)
+	proxy, narrow := startNginx(t, p.HTTPURL, api.URL, printedQuery), startNginx(t, relay, api.URL, "scope=write")
 	const honest, guesser = "127.0.0.2", "127.0.0.3"
 	status := func(from, url, authorization string) int {
 		t.Helper()
@@ -127,6 +146,9 @@ func TestBehindNginx(t *testing.T) {
 		if code, h, _ := send(t, honest, "POST", proxy+"/orders", header); code != 401 || !strings.Contains(h.Get("WWW-Authenticate"), "Bearer") {
 			t.Errorf("once revoked, %s got %d and %v", c.identity.Kind, code, h)
 		}
+	}
+	if got := connections.Load(); got != 1 {
+		t.Errorf("nginx made %d connections for four requests in a row", got)
 	}
 
 	tenant := p.NewTenant(t)
