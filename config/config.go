@@ -31,6 +31,8 @@ type Config struct {
 		PublicURL string
 		// CORS.Origins are "*" or origins as a browser sends them.
 		CORS struct{ Origins []string }
+		// Proxies are the networks whose X-Forwarded-For is believed.
+		Proxies []netip.Prefix
 	}
 	History struct{ Retention time.Duration }
 	Log     struct {
@@ -47,8 +49,6 @@ type Config struct {
 		// The patterns match whole values. Nil stands for Hono's own.
 		TenantIDPattern, DeviceIDPattern, AuthIDPattern *regexp.Regexp
 	}
-	// Verify.Proxies are the networks whose X-Forwarded-For /v1/verify believes.
-	Verify struct{ Proxies []netip.Prefix }
 	// Egress.Allow are the loopback and private networks that others' URLs may reach.
 	Egress          struct{ Allow []netip.Prefix }
 	OAuth           OAuth

@@ -68,7 +68,7 @@ func (c *Config) settings() []setting {
 		}))},
 		{"log.format", "text", kindText, into(&c.Log.Format, choice(map[string]string{"text": "text", "json": "json"}))},
 		{"shutdown_timeout", "10s", kindScalar, into(&c.ShutdownTimeout, duration("1ms", "1h"))},
-		{"verify.proxies", "", kindList, optional(&c.Verify.Proxies, parseNetworks)},
+		{"http.proxies", "", kindList, optional(&c.HTTP.Proxies, parseNetworks)},
 		{"egress.allow", "", kindList, optional(&c.Egress.Allow, parseNetworks)},
 	}, c.Store.settings(), c.OAuth.settings(), c.OCPI.settings(), c.IShare.settings(), c.Operator.settings(), c.Broker.settings())
 }

@@ -54,8 +54,8 @@ type Options struct {
 	ListenerURL  string   // stands in for an empty PublicURL where a protocol needs whole URLs
 	CORSOrigins  []string // whose pages may call; "*" is any
 	MaxBodyBytes int      // of Hono's routes; 0 means 16000
-	// VerifyProxies are the networks whose X-Forwarded-For /v1/verify believes.
-	VerifyProxies []netip.Prefix
+	// Proxies are the networks whose X-Forwarded-For is believed.
+	Proxies []netip.Prefix
 	// Where the AMQP listener is, for /v1/info.
 	AMQPPort int
 	AMQPTLS  bool
@@ -78,7 +78,7 @@ type info struct {
 func NewHandler(options Options) http.Handler {
 	router := &web.Router{
 		Mux: http.NewServeMux(), Accounts: options.Accounts, OAuth: options.OAuth, Histories: map[string]web.History{},
-		PublicURL: options.PublicURL, Log: cmp.Or(options.Log, slog.Default()),
+		PublicURL: options.PublicURL, Proxies: options.Proxies, Log: cmp.Or(options.Log, slog.Default()),
 	}
 	options.MaxBodyBytes = cmp.Or(options.MaxBodyBytes, 16000)
 	registry.Register(router, options.Devices, options.MaxBodyBytes)
@@ -122,5 +122,5 @@ func NewHandler(options Options) http.Handler {
 	})
 	others := withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(router.Mux))
 	verifier := &verify.Service{OAuth: options.OAuth, IShare: options.IShare, OCPI: options.OCPI, Devices: options.Devices}
-	return withHeaders(verifyroute.Before(others, router, verifier, options.VerifyProxies, options.Metrics))
+	return withHeaders(verifyroute.Before(others, router, verifier, options.Metrics))
 }

@@ -126,7 +126,7 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 		Background: func(job func(context.Context)) { all.jobs = append(all.jobs, job) },
 		Ready:      func(ctx context.Context) error { return errors.Join(running.Err(), st.Ping(ctx)) },
 		PublicURL:  settings.HTTP.PublicURL, CORSOrigins: settings.HTTP.CORS.Origins, MaxBodyBytes: settings.Registry.MaxBodyBytes,
-		AMQPPort: amqpEnd.Addr().(*net.TCPAddr).Port, AMQPTLS: amqpEnd.tls != nil, VerifyProxies: settings.Verify.Proxies, ListenerURL: httpEnd.url("http"),
+		AMQPPort: amqpEnd.Addr().(*net.TCPAddr).Port, AMQPTLS: amqpEnd.tls != nil, Proxies: settings.HTTP.Proxies, ListenerURL: httpEnd.url("http"),
 	}))
 	group.Go(func() error { return amqpServer.Serve(amqpEnd.Listener) })
 	group.Go(func() error { return serveHTTP(httpServer, httpEnd) })

@@ -20,6 +20,16 @@ func wantSASL(t *testing.T, server *harness.Server, as harness.Account, outcome 
 	}
 }
 
+func TestGuessingBehindAProxyHoldsUpOnlyTheGuesser(t *testing.T) {
+	t.Parallel()
+	server := harness.Start(t, harness.Embedded(t), "http.proxies=127.0.0.1")
+	for range 10 {
+		server.HTTP(t, harness.Account{Name: "admin", Password: "not the password"}, "GET", "/v1/info", nil, "X-Forwarded-For", "192.0.2.1").Want(t, 401)
+	}
+	server.HTTP(t, server.Admin, "GET", "/v1/info", nil, "X-Forwarded-For", "192.0.2.2").Want(t, 200)
+	harness.Eventually(t, "the log names the guesser", func() bool { return strings.Contains(server.Stderr(), "remote=192.0.2.1") })
+}
+
 func TestSignIn(t *testing.T) {
 	eachServer(t, func(t *testing.T, server *harness.Server) {
 		account := server.NewAccount(t, "admin", "*")

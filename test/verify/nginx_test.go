@@ -115,7 +115,7 @@ func countConnections(t *testing.T, target string) (string, *atomic.Int32) {
 func TestBehindNginx(t *testing.T) {
 	t.Parallel()
 	testenv.Need(t, testenv.Nginx)
-	p := start(t, harness.Embedded(t), "verify.proxies=127.0.0.1")
+	p := start(t, harness.Embedded(t), "http.proxies=127.0.0.1")
 	api := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		_ = json.NewEncoder(w).Encode(arrival{identityIn(r.Header), fmt.Sprint(r.Method, " ", r.RequestURI, " ", string(body)), r.Header.Get("Authorization")})

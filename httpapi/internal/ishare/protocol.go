@@ -53,7 +53,7 @@ func (r routes) fail(w http.ResponseWriter, request *http.Request, err error) {
 	}
 	if refusal, ok := errors.AsType[*rules.Refusal](err); ok {
 		code = refusal.Code
-		r.router.Log.Info("iSHARE token refused", "remote", request.RemoteAddr, "reason", text)
+		r.router.Log.Info("iSHARE token refused", "remote", r.router.From(request), "reason", text)
 	}
 	// If the texts differ, the caller has not been told the cause.
 	if text != err.Error() && request.Context().Err() == nil {

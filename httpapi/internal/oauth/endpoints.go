@@ -83,7 +83,7 @@ func readCall(w http.ResponseWriter, request *http.Request) (call rules.Request,
 }
 
 func (r routes) token(w http.ResponseWriter, request *http.Request, call rules.Request) error {
-	tokens, err := r.rules.Token(request.Context(), rules.TokenRequest{Request: call, From: web.From(request)})
+	tokens, err := r.rules.Token(request.Context(), rules.TokenRequest{Request: call, From: r.From(request)})
 	if err != nil {
 		return err
 	}
@@ -92,7 +92,7 @@ func (r routes) token(w http.ResponseWriter, request *http.Request, call rules.R
 
 // realmToken answers as Keycloak does, for which the operator API's clients were written.
 func (r routes) realmToken(w http.ResponseWriter, request *http.Request, call rules.Request) error {
-	tokens, err := r.rules.Token(request.Context(), rules.TokenRequest{Request: call, From: web.From(request), ExpectsRefresh: true})
+	tokens, err := r.rules.Token(request.Context(), rules.TokenRequest{Request: call, From: r.From(request), ExpectsRefresh: true})
 	if err != nil {
 		return err
 	}

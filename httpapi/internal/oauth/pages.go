@@ -120,10 +120,10 @@ func (r routes) signIn(v *page.Visit) (err error) {
 	}
 	// A phone's keyboard adds a space to a word that it completes.
 	name := strings.TrimSpace(v.PostForm.Get("username"))
-	session, err := r.rules.SignIn(v.Context(), v.Session, name, v.PostForm.Get("password"), web.From(v.Request))
+	session, err := r.rules.SignIn(v.Context(), v.Session, name, v.PostForm.Get("password"), r.From(v.Request))
 	if err != nil {
 		// The name stays out of the log: it is where passwords get typed by mistake.
-		r.Log.Warn("sign-in on the login page refused", "remote", v.RemoteAddr, "reason", err)
+		r.Log.Warn("sign-in on the login page refused", "remote", r.From(v.Request), "reason", err)
 		kind, problem := auth.Explain(err)
 		if kind == auth.Unauthenticated {
 			kind = auth.Invalid // a 401 would need a challenge, and bring up the browser's own dialog

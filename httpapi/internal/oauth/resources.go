@@ -59,7 +59,7 @@ func (r routes) account(w http.ResponseWriter, request *http.Request, token stri
 	}
 	body, err := web.ReadBody(w, request, maxBodyBytes, "application/json")
 	if err == nil {
-		err = r.rules.ModifyAccount(request.Context(), token, body, web.From(request))
+		err = r.rules.ModifyAccount(request.Context(), token, body, r.From(request))
 	}
 	if err == nil {
 		w.WriteHeader(http.StatusNoContent)

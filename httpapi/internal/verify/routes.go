@@ -5,7 +5,6 @@ package verify
 import (
 	"cmp"
 	"net/http"
-	"net/netip"
 	"strconv"
 	"strings"
 
@@ -22,7 +21,6 @@ const path = "/v1/verify"
 type route struct {
 	router   *web.Router
 	service  *rules.Service
-	proxies  []netip.Prefix
 	requests *prometheus.CounterVec
 }
 
@@ -31,8 +29,8 @@ type route struct {
 // The route has to stand before the handling of CORS, since the method and the
 // origin are those of somebody else's request. The 204 for a preflight would
 // tell the proxy to let it through.
-func Before(next http.Handler, router *web.Router, service *rules.Service, proxies []netip.Prefix, metrics prometheus.Registerer) http.Handler {
-	r := &route{router, service, proxies, promauto.With(metrics).NewCounterVec(prometheus.CounterOpts{
+func Before(next http.Handler, router *web.Router, service *rules.Service, metrics prometheus.Registerer) http.Handler {
+	r := &route{router, service, promauto.With(metrics).NewCounterVec(prometheus.CounterOpts{
 		Name: "credence_verify_requests_total", Help: "Answers of /v1/verify.",
 	}, []string{"kind", "status"})}
 	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
@@ -82,7 +80,7 @@ func (r *route) identify(request *http.Request) (rules.Identity, error) {
 		// Of two, the API behind the proxy might read the other.
 		return rules.Identity{}, auth.Unauthenticated.Errorf("the request needs exactly one Authorization header")
 	}
-	from, known := clientAddress(request, r.proxies)
+	from, known := r.router.ClientAddress(request)
 	return r.service.Identify(request.Context(), rules.Request{Authorization: given[0], From: from, Shared: !known})
 }
 

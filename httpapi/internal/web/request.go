@@ -5,7 +5,6 @@ import (
 	"io"
 	"mime"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 
@@ -22,12 +21,6 @@ func Bearer(request *http.Request) (token string, given bool) {
 		return "", false
 	}
 	return strings.TrimLeft(token, " "), true
-}
-
-// From returns the peer's address. All that are not IP count as one.
-func From(request *http.Request) netip.Addr {
-	from, _ := netip.ParseAddrPort(request.RemoteAddr)
-	return from.Addr()
 }
 
 // ReadBody returns a body of that media type and at most limit bytes, or nil if there is none.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"net/netip"
 	"net/url"
 	"strconv"
 	"strings"
@@ -26,7 +27,8 @@ type Router struct {
 	Mux       *http.ServeMux
 	Accounts  *account.Service
 	OAuth     *oauth.Service
-	PublicURL string // empty: Location is a path
+	PublicURL string         // empty: Location is a path
+	Proxies   []netip.Prefix // whose X-Forwarded-For is believed
 	Log       *slog.Logger
 	// Histories are the areas of /v1/history, by name.
 	Histories map[string]History
@@ -99,10 +101,10 @@ func (c *Call) SignIn() (err error) {
 	if !given {
 		return auth.Unauthenticated.Errorf("sign in with an account's name and password, by HTTP Basic authentication, or with a Bearer token")
 	}
-	login, err := c.router.Accounts.SignIn(c.Context(), name, password, From(c.Request))
+	login, err := c.router.Accounts.SignIn(c.Context(), name, password, c.router.From(c.Request))
 	if err != nil {
 		// The name stays out of the log: it is where passwords get typed by mistake.
-		c.router.Log.Warn("HTTP sign-in refused", "remote", c.RemoteAddr, "reason", err)
+		c.router.Log.Warn("HTTP sign-in refused", "remote", c.router.From(c.Request), "reason", err)
 		return err
 	}
 	c.Who = &login.Caller
