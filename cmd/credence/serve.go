@@ -98,6 +98,9 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 		return err
 	}
 	defer func() { _ = httpEnd.Close() }()
+	if settings.HTTP.PublicURL == "" && httpEnd.Addr().(*net.TCPAddr).IP.IsUnspecified() {
+		log.Warn("set http.public_url: others cannot follow the URLs that OAuth, OCPI, iSHARE and the operator API hand out", "base", httpEnd.url("http"))
+	}
 
 	st, err := openStore(ctx, settings, log)
 	if err != nil {
