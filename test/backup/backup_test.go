@@ -54,7 +54,7 @@ func TestEveryKindOfRecordMoves(t *testing.T) {
 	wantText(t, local(t, redis, nil, "restore", file).Want(t, 0).Stdout, "Restored")
 	wantRecords(redis, harness.MasterKey)
 	settings = append(settings, "master_key="+newKey)
-	both := append(settings[:len(settings):len(settings)], "previous_master_key="+harness.MasterKey, "store.timeout=4s")
+	both := slices.Concat(settings, []string{"previous_master_key=" + harness.MasterKey, "store.timeout=4s"})
 	a, b := harness.Start(t, redis, both...), harness.Start(t, redis, both...)
 	wantText(t, a.Stderr(), "run `credence master-key rotate`")
 	wantAnswers(t, a, s.questions, answers)
