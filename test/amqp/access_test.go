@@ -83,7 +83,7 @@ func TestRolesAndTenants(t *testing.T) {
 		refusal := func(conn *amqp.Conn, tenant string) string {
 			ctx := harness.Context(t)
 			session, err := conn.NewSession(ctx, nil)
-			check(t, err)
+			harness.Check(t, err)
 			_, sending := session.NewSender(ctx, "credentials/"+tenant, nil)
 			_, receiving := session.NewReceiver(ctx, "credentials/"+tenant+"/replies", nil)
 			if condition(sending) != amqp.ErrCondUnauthorizedAccess || condition(receiving) != amqp.ErrCondUnauthorizedAccess {
@@ -197,7 +197,7 @@ func TestTLSAndExternal(t *testing.T) {
 		adapter := server.NewAccount(t, "adapter", tenant)
 		certificate := authority.Issue(t, adapter.Name)
 		conn, err := external(&certificate, "")
-		check(t, err)
+		harness.Check(t, err)
 		links := harness.OpenLinks(t, conn, "credentials/"+tenant)
 		links.Call(t, "get", getA).Want(t, 200)
 		links.Call(t, "remove", barePSK).Want(t, 403)

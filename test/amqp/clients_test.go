@@ -59,7 +59,7 @@ var clients = map[string]func(*testing.T, conversation) []outcome{"go-amqp": tal
 func talkWithProton(t *testing.T, c conversation) []outcome {
 	t.Helper()
 	input, err := json.Marshal(c)
-	check(t, err)
+	harness.Check(t, err)
 	return harness.Decode[[]outcome](t, harness.Proton(t, "testdata/client.py", string(input)).Want(t, 0).Stdout)
 }
 
@@ -67,20 +67,20 @@ func talkWithGo(t *testing.T, c conversation) (outcomes []outcome) {
 	t.Helper()
 	ctx := harness.Context(t)
 	conn, err := amqp.Dial(ctx, c.URL, &amqp.ConnOptions{SASLType: amqp.SASLTypePlain(c.User, c.Password)})
-	check(t, err)
+	harness.Check(t, err)
 	defer conn.Close()
 	session, err := conn.NewSession(ctx, nil)
-	check(t, err)
+	harness.Check(t, err)
 	sender, err := session.NewSender(ctx, c.Target, nil)
-	check(t, err)
+	harness.Check(t, err)
 	receiver, err := session.NewReceiver(ctx, c.Source, nil)
-	check(t, err)
+	harness.Check(t, err)
 
 	for _, r := range c.Requests {
 		receipt, err := sender.SendWithReceipt(ctx, r.message(t), nil)
-		check(t, err)
+		harness.Check(t, err)
 		state, err := receipt.Wait(ctx)
-		check(t, err)
+		harness.Check(t, err)
 		if rejected, ok := state.(*amqp.StateRejected); ok && rejected.Error != nil {
 			outcomes = append(outcomes, outcome{Rejected: true, Condition: string(rejected.Error.Condition), Reason: rejected.Error.Description})
 			continue
@@ -89,11 +89,11 @@ func talkWithGo(t *testing.T, c conversation) (outcomes []outcome) {
 			t.Fatalf("the delivery state is %v", state)
 		}
 		reply, err := receiver.Receive(ctx, nil)
-		check(t, err)
-		check(t, receiver.AcceptMessage(ctx, reply))
+		harness.Check(t, err)
+		harness.Check(t, receiver.AcceptMessage(ctx, reply))
 		outcomes = append(outcomes, describe(reply))
 	}
-	check(t, errors.Join(sender.Close(ctx), receiver.Close(ctx), session.Close(ctx), conn.Close()))
+	harness.Check(t, errors.Join(sender.Close(ctx), receiver.Close(ctx), session.Close(ctx), conn.Close()))
 	return outcomes
 }
 
@@ -129,11 +129,11 @@ func parseID(t *testing.T, id string) any {
 		return text
 	case "ulong":
 		number, err := strconv.ParseUint(text, 10, 64)
-		check(t, err)
+		harness.Check(t, err)
 		return number
 	case "uuid", "binary":
 		data, err := hex.DecodeString(text)
-		check(t, err)
+		harness.Check(t, err)
 		if kind == "uuid" {
 			return amqp.UUID(data)
 		}

@@ -114,7 +114,7 @@ func writeUntilStopped(t *testing.T, server *harness.Server, stop func()) (tenan
 	for range writers {
 		conn, socket := connectTapped(t, server, amqp.ConnOptions{})
 		links, err := harness.Attach(ctx, conn, "credentials/"+tenant, nil, &amqp.ReceiverOptions{Credit: addsEach})
-		check(t, err)
+		harness.Check(t, err)
 		all, sockets = append(all, links), append(sockets, socket)
 	}
 
@@ -160,7 +160,7 @@ func writeUntilStopped(t *testing.T, server *harness.Server, stop func()) (tenan
 		})
 	}
 	group.Wait()
-	check(t, ctx.Err())
+	harness.Check(t, ctx.Err())
 	// Taken from the wire, because go-amqp drops the replies still in its queues when a connection ends.
 	for _, socket := range sockets {
 		for _, correlationID := range socket.find(regexp.MustCompile(`add-\d-\d{3}`)) {

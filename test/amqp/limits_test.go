@@ -26,11 +26,11 @@ func TestClientsThatNeverSignInAreDropped(t *testing.T) {
 		"a frame of 4 GiB": saslHeader + "\xff\xff\xff\xff\x02\x01\x00\x00",
 	} {
 		socket, err := net.Dial("tcp", strings.TrimPrefix(server.AMQPURL, "amqp://"))
-		check(t, err)
+		harness.Check(t, err)
 		defer socket.Close()
-		check(t, socket.SetDeadline(time.Now().Add(harness.Patience)))
+		harness.Check(t, socket.SetDeadline(time.Now().Add(harness.Patience)))
 		_, err = io.WriteString(socket, greeting)
-		check(t, err)
+		harness.Check(t, err)
 		sockets[name] = socket
 	}
 	for name, socket := range sockets {
@@ -50,7 +50,7 @@ func TestMaxConnections(t *testing.T) {
 		t.Error("a third connection was let in")
 	}
 	second.Call(t, "get", getA).Want(t, 404)
-	check(t, first.Close())
+	harness.Check(t, first.Close())
 	harness.Eventually(t, "the free place is given out", func() bool {
 		_, err := server.Dial(t, server.Admin, amqp.ConnOptions{})
 		return err == nil

@@ -88,7 +88,7 @@ func testRejectionsReturnCredit(t *testing.T, server *harness.Server, tenant str
 	ctx, links := harness.Context(t), adminLinks(t, server, tenant)
 	for range 3000 { // more than a link's credit
 		_, err := links.Sender.SendWithReceipt(ctx, &amqp.Message{Value: getA}, nil)
-		check(t, err)
+		harness.Check(t, err)
 	}
 	links.Call(t, "get", getA).Want(t, 200)
 }
@@ -96,7 +96,7 @@ func testRejectionsReturnCredit(t *testing.T, server *harness.Server, tenant str
 func testNoCredit(t *testing.T, server *harness.Server, tenant string) {
 	conn, socket := connectTapped(t, server, amqp.ConnOptions{})
 	starved, err := harness.Attach(harness.Context(t), conn, "credentials/"+tenant, nil, &amqp.ReceiverOptions{Credit: -1})
-	check(t, err)
+	harness.Check(t, err)
 	before := socket.writes.Load()
 	replies := pipeline(t, starved, gets(starved, 1500), func() {
 		harness.Eventually(t, "requests are waiting", func() bool { return socket.writes.Load() >= before+50 })
@@ -104,7 +104,7 @@ func testNoCredit(t *testing.T, server *harness.Server, tenant string) {
 		if starved.Receiver.Prefetched() != nil {
 			t.Error("a reply came without credit")
 		}
-		check(t, starved.Receiver.IssueCredit(1500))
+		harness.Check(t, starved.Receiver.IssueCredit(1500))
 	})
 	for _, reply := range replies {
 		reply.Want(t, 200)
@@ -114,7 +114,7 @@ func testNoCredit(t *testing.T, server *harness.Server, tenant string) {
 func testNotReading(t *testing.T, server *harness.Server, tenant string) {
 	other := adminLinks(t, server, tenant)
 	conn, socket := connectTapped(t, server, amqp.ConnOptions{})
-	check(t, socket.Conn.(*net.TCPConn).SetReadBuffer(64<<10))
+	harness.Check(t, socket.Conn.(*net.TCPConn).SetReadBuffer(64<<10))
 	deaf := harness.OpenLinks(t, conn, "credentials/"+tenant)
 	deaf.Call(t, "get", getA).Want(t, 200) // The link's credit has arrived.
 	socket.stalled.Lock()
@@ -134,11 +134,11 @@ func testNotReading(t *testing.T, server *harness.Server, tenant string) {
 func testDrain(t *testing.T, server *harness.Server, tenant string) {
 	ctx := harness.Context(t)
 	links, err := harness.Attach(ctx, server.Connect(t, server.Admin), "credentials/"+tenant, nil, &amqp.ReceiverOptions{Credit: -1})
-	check(t, err)
+	harness.Check(t, err)
 	for range 2 {
-		check(t, links.Receiver.IssueCredit(10))
+		harness.Check(t, links.Receiver.IssueCredit(10))
 		links.Call(t, "get", getA).Want(t, 200)
-		check(t, links.Receiver.DrainCredit(ctx, nil))
+		harness.Check(t, links.Receiver.DrainCredit(ctx, nil))
 	}
 }
 
@@ -151,13 +151,13 @@ func testSettleModes(t *testing.T, server *harness.Server, tenant string) {
 				links, err := harness.Attach(ctx, conn, "credentials/"+tenant,
 					&amqp.SenderOptions{SettlementMode: &sending},
 					&amqp.ReceiverOptions{RequestedSenderSettleMode: &sending, SettlementMode: &receiving})
-				check(t, err)
+				harness.Check(t, err)
 				for range 3 {
-					check(t, links.Sender.Send(ctx, links.Request("get", getA), nil))
+					harness.Check(t, links.Sender.Send(ctx, links.Request("get", getA), nil))
 					reply, err := links.Receiver.Receive(ctx, nil)
-					check(t, err)
+					harness.Check(t, err)
 					// In the mode second, this returns only when the server has settled.
-					check(t, links.Receiver.AcceptMessage(ctx, reply))
+					harness.Check(t, links.Receiver.AcceptMessage(ctx, reply))
 					if status := describe(reply).Status; status != 200 {
 						t.Errorf("status %d, want 200", status)
 					}
@@ -187,7 +187,7 @@ func testHeartbeats(t *testing.T, server *harness.Server, tenant string) {
 	conn, socket := connectTapped(t, server, amqp.ConnOptions{IdleTimeout: time.Second})
 	harness.Eventually(t, "three heartbeats have come", func() bool { return socket.heartbeats.Load() >= 3 })
 	_, err := socket.Write([]byte{0, 0, 0, 8, 2, 0, 0, 0})
-	check(t, err)
+	harness.Check(t, err)
 	harness.OpenLinks(t, conn, "credentials/"+tenant).Call(t, "get", getA).Want(t, 200)
 }
 
@@ -198,13 +198,13 @@ func testManyLinks(t *testing.T, server *harness.Server, tenant string) {
 		var all []*harness.Links
 		for s := range 8 {
 			session, err := conn.NewSession(ctx, nil)
-			check(t, err)
+			harness.Check(t, err)
 			for l := range 12 {
 				links := &harness.Links{Session: session, ReplyTo: fmt.Sprintf("credentials/%s/any string/%d/%d", tenant, s, l)}
 				links.Receiver, err = session.NewReceiver(ctx, links.ReplyTo, nil)
-				check(t, err)
+				harness.Check(t, err)
 				links.Sender, err = session.NewSender(ctx, "credentials/"+tenant, nil)
-				check(t, err)
+				harness.Check(t, err)
 				all = append(all, links)
 			}
 		}
@@ -212,14 +212,14 @@ func testManyLinks(t *testing.T, server *harness.Server, tenant string) {
 			links.Sender = all[0].Sender // A reply may go to a link of another session.
 			links.Call(t, "get", getA).Want(t, 200)
 			if i%2 == 0 {
-				check(t, links.Receiver.Close(ctx))
+				harness.Check(t, links.Receiver.Close(ctx))
 			}
 		}
 		for _, links := range all {
-			check(t, links.Session.Close(ctx))
+			harness.Check(t, links.Session.Close(ctx))
 		}
 	}
-	check(t, conn.Close())
+	harness.Check(t, conn.Close())
 }
 
 func testRefusedAttach(t *testing.T, server *harness.Server, tenant string) {
@@ -240,7 +240,7 @@ func testRefusedAttach(t *testing.T, server *harness.Server, tenant string) {
 func testForeignReplyTo(t *testing.T, server *harness.Server, tenant string) {
 	ctx, conn := harness.Context(t), server.Connect(t, server.Admin)
 	links, closed := harness.OpenLinks(t, conn, "credentials/"+tenant), harness.OpenLinks(t, conn, "credentials/"+tenant)
-	check(t, closed.Receiver.Close(ctx))
+	harness.Check(t, closed.Receiver.Close(ctx))
 	for name, other := range map[string]*harness.Links{
 		"another connection": adminLinks(t, server, tenant),
 		"another tenant":     harness.OpenLinks(t, conn, "credentials/"+server.NewTenant(t)),

@@ -52,13 +52,6 @@ func condition(err error) amqp.ErrCond {
 	return ""
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // pipeline sends the requests without waiting for any outcome, and returns the replies in their order.
 // The function meanwhile, if any, runs before the first reply is taken.
 func pipeline(t *testing.T, links *harness.Links, requests []*amqp.Message, meanwhile func()) []harness.Reply {
@@ -82,7 +75,7 @@ func pipeline(t *testing.T, links *harness.Links, requests []*amqp.Message, mean
 		}
 		byID[reply.Properties.CorrelationID] = reply
 	}
-	check(t, <-sent)
+	harness.Check(t, <-sent)
 	replies := make([]harness.Reply, len(requests))
 	for i, request := range requests {
 		var ok bool

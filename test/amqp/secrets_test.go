@@ -25,7 +25,7 @@ func TestFirstStartNeedsNoSettings(t *testing.T) {
 	if strings.Count(server.Stdout(), "Generated password") != 1 || strings.Contains(server.Stderr(), server.Admin.Password) {
 		t.Errorf("the password must be printed once and never logged:\n%s", server.Stdout())
 	}
-	check(t, filepath.Walk(store.DataDir, func(path string, info fs.FileInfo, err error) error {
+	harness.Check(t, filepath.Walk(store.DataDir, func(path string, info fs.FileInfo, err error) error {
 		if err == nil && info.Mode().Perm()&0o077 != 0 {
 			t.Errorf("%s has the mode %v, which is not owner only", path, info.Mode())
 		}
@@ -76,8 +76,8 @@ func TestNoSecretIsLoggedOrStoredInTheClear(t *testing.T) {
 			client := redis.NewClient(&redis.Options{Addr: store.Redis.Addr()})
 			defer client.Close()
 			config, err := client.ConfigGet(t.Context(), "dir").Result()
-			check(t, err)
-			check(t, client.ConfigSet(t.Context(), "requirepass", redisPassword).Err())
+			harness.Check(t, err)
+			harness.Check(t, client.ConfigSet(t.Context(), "requirepass", redisPassword).Err())
 			dir, settings = config["dir"], append(settings, "store.url=redis://:"+redisPassword+"@"+store.Redis.Addr())
 		}
 		server := harness.Start(t, store, settings...)
@@ -95,7 +95,7 @@ func TestNoSecretIsLoggedOrStoredInTheClear(t *testing.T) {
 		server.Stop(t)
 
 		var stored strings.Builder // bbolt's file, or every command that Redis has applied
-		check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		harness.Check(t, filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
 			if err != nil || entry.IsDir() {
 				return err
 			}
@@ -107,7 +107,7 @@ func TestNoSecretIsLoggedOrStoredInTheClear(t *testing.T) {
 			t.Fatalf("the files in %s do not hold the tenant's keys", dir)
 		}
 		masterKey, err := base64.StdEncoding.DecodeString(harness.MasterKey)
-		check(t, err)
+		harness.Check(t, err)
 		for place, text := range map[string]string{"store": stored.String(), "output": server.Stdout() + server.Stderr(), "error replies": refusals} {
 			for _, secret := range []string{key, hash, mistyped, redisPassword, account.Password, harness.AdminPassword, string(masterKey), "$argon2"} {
 				if strings.Contains(text, secret) || strings.Contains(text, encode(secret)) {

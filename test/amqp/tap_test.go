@@ -27,11 +27,11 @@ type tap struct {
 
 func connectTapped(t *testing.T, server *harness.Server, options amqp.ConnOptions) (*amqp.Conn, *tap) {
 	socket, err := net.Dial("tcp", strings.TrimPrefix(server.AMQPURL, "amqp://"))
-	check(t, err)
+	harness.Check(t, err)
 	tapped := &tap{Conn: socket}
 	options.SASLType = amqp.SASLTypePlain(server.Admin.Name, server.Admin.Password)
 	conn, err := amqp.NewConn(harness.Context(t), tapped, &options)
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
 	return conn, tapped
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"github.com/credence/credence/test/internal/harness"
 	"github.com/credence/credence/test/testenv"
 )
 
@@ -33,7 +34,7 @@ func rawRedis(b *testing.B) func(s shape) float64 {
 		for i := range count {
 			if add(pipeline, i); (i+1)%window == 0 || i+1 == count {
 				_, err := pipeline.Exec(b.Context())
-				check(b, err)
+				harness.Check(b, err)
 			}
 		}
 	}
@@ -81,7 +82,7 @@ func (d *deployment) redisInfo(b *testing.B, label string) float64 {
 		return 0
 	}
 	info, err := connect(b, d.store.Redis).Info(b.Context(), "all").Result()
-	check(b, err)
+	harness.Check(b, err)
 	return number(b, info, label)
 }
 

@@ -79,7 +79,7 @@ func (d *deployment) lookUp(b *testing.B, s shape) (_ result, cpu float64) {
 
 func cpuTime(b *testing.B, pid int) time.Duration {
 	var used unix.Timespec
-	check(b, unix.ClockGettime(int32(^pid<<3|2), &used)) // as clock_getcpuclockid computes it
+	harness.Check(b, unix.ClockGettime(int32(^pid<<3|2), &used)) // as clock_getcpuclockid computes it
 	return time.Duration(used.Nano())
 }
 
@@ -90,21 +90,14 @@ func number(b *testing.B, text, label string) float64 {
 		b.Fatalf("no %s in:\n%s", label, text)
 	}
 	value, err := strconv.ParseFloat(match[1], 64)
-	check(b, err)
+	harness.Check(b, err)
 	return value
 }
 
 func residentKiB(b *testing.B, pid int) float64 {
 	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	check(b, err)
+	harness.Check(b, err)
 	return number(b, string(status), "VmRSS:")
-}
-
-func check(b *testing.B, err error) {
-	b.Helper()
-	if err != nil {
-		b.Fatal(err)
-	}
 }
 
 // rounds collects each round's figures by unit, and reports their medians.

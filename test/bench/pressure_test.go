@@ -39,7 +39,7 @@ func BenchmarkIdleConnections(b *testing.B) {
 		time.Sleep(3 * time.Second) // for the last to come to rest, and one check of all their accounts
 		all.add((residentKiB(b, d.Pid())-before)/connections, "KiB/connection")
 		for _, conn := range open {
-			check(b, conn.Close())
+			harness.Check(b, conn.Close())
 		}
 	}
 	all.report(b)
@@ -93,7 +93,7 @@ func startFloods(b *testing.B, floods []flood) (stop func() int64) {
 	}
 	return func() int64 {
 		stopped.Store(true)
-		check(b, group.Wait())
+		harness.Check(b, group.Wait())
 		return hashes.Load()
 	}
 }

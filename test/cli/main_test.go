@@ -2,8 +2,6 @@
 package cli_test
 
 import (
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -60,11 +58,7 @@ func wantLines(t *testing.T, text string, patterns ...string) {
 
 func writeFile(t *testing.T, content string) string {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "saved file")
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
+	return harness.WriteFile(t, t.TempDir(), "saved file", content)
 }
 
 // subtests runs the cases side by side on one server.

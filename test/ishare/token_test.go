@@ -13,7 +13,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -248,22 +247,9 @@ func specificationCertificate(t *testing.T, s space) {
 
 // together posts the forms at once, to the servers in turn, and counts the statuses.
 func together(t *testing.T, forms []url.Values, servers ...space) map[int]int {
-	var mutex sync.Mutex
-	var group sync.WaitGroup
-	statuses := map[int]int{}
-	for i, form := range forms {
-		group.Go(func() {
-			response, err := servers[i%len(servers)].try("/connect/token", form)
-			if err != nil {
-				t.Error(err)
-			}
-			mutex.Lock()
-			defer mutex.Unlock()
-			statuses[response.Status]++
-		})
-	}
-	group.Wait()
-	return statuses
+	return harness.Together(t, len(forms), func(i int) (harness.Response, error) {
+		return servers[i%len(servers)].try("/connect/token", forms[i])
+	})
 }
 
 func TestReplicas(t *testing.T) {

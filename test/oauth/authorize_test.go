@@ -4,6 +4,8 @@ import (
 	"strings"
 
 	"golang.org/x/oauth2"
+
+	"github.com/credence/credence/test/internal/harness"
 )
 
 var authorizeCases = map[string]func(world){
@@ -30,8 +32,8 @@ var authorizeCases = map[string]func(world){
 		for _, scope := range list("manage", "read openid", "read\twrite", `"é"`) {
 			v.get(a.request("scope", scope)).wantError("invalid_scope")
 		}
-		equal(w, "the default scope", a.redeem(v.code(a)).ok().Scope, "query_account read write")
-		equal(w, "the scope", a.redeem(v.code(a, "scope", "write  read write")).ok().Scope, "write read")
+		harness.WantEqual(w, "the default scope", a.redeem(v.code(a)).ok().Scope, "query_account read write")
+		harness.WantEqual(w, "the scope", a.redeem(v.code(a, "scope", "write  read write")).ok().Scope, "write read")
 	},
 	"A4 state comes back unchanged": func(w world) {
 		a, v := w.register(nil), w.signedIn()
@@ -42,10 +44,10 @@ var authorizeCases = map[string]func(world){
 				"after a sign-in": w.newVisitor().get(a.request("state", state)).signIn(w.user),
 				"after a cancel":  w.newVisitor().get(a.request("state", state)).cancel(),
 			} {
-				equal(w, "state "+what, p.sentBack().Get("state"), state)
+				harness.WantEqual(w, "state "+what, p.sentBack().Get("state"), state)
 			}
 		}
-		equal(w, "having a state unasked", v.get(a.request()).sentBack().Has("state"), false)
+		harness.WantEqual(w, "having a state unasked", v.get(a.request()).sentBack().Has("state"), false)
 	},
 	"A5 a registered query is kept": func(w world) {
 		uri := callback + "?b=%2f&a=1"
@@ -64,15 +66,15 @@ var authorizeCases = map[string]func(world){
 	},
 	"A7 A9 the login form is answered with 303 and iss": func(w world) {
 		p := w.newVisitor().get(w.register(nil).request()).signIn(w.user)
-		equal(w, "the status", p.Status, 303)
-		equal(w, "iss", p.sentBack().Get("iss"), w.server.HTTPURL)
+		harness.WantEqual(w, "the status", p.Status, 303)
+		harness.WantEqual(w, "iss", p.sentBack().Get("iss"), w.server.HTTPURL)
 	},
 	"A8 no framing and no CORS": func(w world) {
 		a, v := w.register(nil), w.newVisitor()
 		for _, path := range list(a.request(), a.request("client_id", "nobody"), "/login", "/logout", "/account") {
 			h := v.get(path, "Origin", "https://evil.test").Header
-			equal(w, path+": X-Frame-Options", h.Get("X-Frame-Options"), "DENY")
-			equal(w, path+": Access-Control-Allow-Origin", h.Get("Access-Control-Allow-Origin"), "")
+			harness.WantEqual(w, path+": X-Frame-Options", h.Get("X-Frame-Options"), "DENY")
+			harness.WantEqual(w, path+": Access-Control-Allow-Origin", h.Get("Access-Control-Allow-Origin"), "")
 			w.contains(path, h.Get("Content-Security-Policy"), "frame-ancestors 'none'")
 			w.contains(path, h.Get("Content-Security-Policy"), "default-src 'none'")
 		}

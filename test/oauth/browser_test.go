@@ -52,7 +52,7 @@ func TestInChromium(t *testing.T) {
 	cancel := func() {
 		t.Helper()
 		b.Follow("[name=cancel]")
-		equal(w, "the error", returned("error"), "access_denied")
+		harness.WantEqual(w, "the error", returned("error"), "access_denied")
 	}
 
 	t.Log("cancel, a wrong password, and login")
@@ -85,7 +85,7 @@ func TestInChromium(t *testing.T) {
 	cancel()
 	a.wantDead(first)
 	authorize("prompt", "none")
-	equal(w, "the error", returned("error"), "login_required")
+	harness.WantEqual(w, "the error", returned("error"), "login_required")
 	authorize("force_login", "1")
 	b.SignIn(w.user)
 	second := redeem()
@@ -103,7 +103,7 @@ func TestInChromium(t *testing.T) {
 
 	t.Log("logout")
 	follow("/logout?next=" + url.QueryEscape(home+"/logged_out"))
-	equal(w, "the URL", b.URL(), home+"/logged_out")
+	harness.WantEqual(w, "the URL", b.URL(), home+"/logged_out")
 	a.wantDead(second)
 	b.Open(w.server.HTTPURL + "/account")
 	b.SignIn(w.user)
@@ -113,7 +113,7 @@ func TestInChromium(t *testing.T) {
 	b.Inspect("logout")
 
 	t.Log("an error, and a frame")
-	equal(w, "the status", b.Open(w.server.HTTPURL+a.request("redirect_uri", home+"/elsewhere")), 400)
+	harness.WantEqual(w, "the status", b.Open(w.server.HTTPURL+a.request("redirect_uri", home+"/elsewhere")), 400)
 	b.Inspect("error")
 	if log := b.Console(); strings.Contains(log, "Content Security Policy") {
 		t.Errorf("a page breaks its own policy:\n%s", log)

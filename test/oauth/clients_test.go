@@ -14,7 +14,7 @@ var clientCases = map[string]func(world){
 			"default_redirect_uri":"https://example.com/foo/oauth/home","required_scopes":["query_account"],"intended_flows":["authorization_code"],
 			"supports_long_term_tokens":true,"pcon_session":true,"contact_email":"team@example.com","confidential":true`
 		created := w.admin("POST", "/v1/clients", "{"+document+"}").Want(w, 201)
-		equal(w, "Location", created.Header.Get("Location"), "/v1/clients/every_member")
+		harness.WantEqual(w, "Location", created.Header.Get("Location"), "/v1/clients/every_member")
 		secret := fmt.Sprint(harness.Decode[members](w, created.Body)["client_secret"])
 		shown := w.admin("GET", "/v1/clients/every_member", nil).Body
 		harness.WantJSON(w, shown, "{"+document+`,"redirect_matching":"subpath","refresh_tokens":"on_request","resource_server":false}`)
@@ -68,9 +68,9 @@ var clientCases = map[string]func(world){
 		r, own := a.grant(), a.token("grant_type", "client_credentials").ok()
 		a.update(members{"required_scopes": list("read", "new")})
 		w.bearer(r.Access, "GET", "/api/account", nil).Want(w, 403)
-		equal(w, "the scope", a.introspect(own.Access).Scope, "read")
+		harness.WantEqual(w, "the scope", a.introspect(own.Access).Scope, "read")
 		r = a.refresh(r.Refresh).ok()
-		equal(w, "the refreshed scope", r.Scope, "read")
+		harness.WantEqual(w, "the refreshed scope", r.Scope, "read")
 
 		w.admin("DELETE", "/v1/clients/"+a.id, nil).Want(w, 204)
 		w.bearer(r.Access, "GET", "/api/account", nil).Want(w, 401)
@@ -88,7 +88,7 @@ var clientCases = map[string]func(world){
 		a := app{world: w, id: "shell", secret: created[len(created)-1]}
 		token := a.byPassword().ok().Access
 		run("client update shell --scopes read")
-		equal(w, "the scope", a.introspect(token).Scope, "read")
+		harness.WantEqual(w, "the scope", a.introspect(token).Scope, "read")
 		w.contains("the client", run("client show shell --json"), `"pcon_session": true`)
 		w.contains("the list", strings.Join(strings.Fields(run("client list")), " "), "shell Shell yes password read")
 

@@ -52,14 +52,14 @@ func TestReplicasShareSuccessorsAndKeys(t *testing.T) {
 	verifier := w.provider().Verifier(&oidc.Config{ClientID: a.id})
 	for _, r := range first {
 		_, err := verifier.Verify(harness.Context(t), r.IDToken)
-		w.must(err)
+		harness.Check(w, err)
 	}
 	keys := func() string { return w.admin("GET", "/api/oauth2/jwks", nil).Body }
-	equal(w, "the number of keys", strings.Count(keys(), `"kid"`), 1)
+	harness.WantEqual(w, "the number of keys", strings.Count(keys(), `"kid"`), 1)
 
 	w.server.Command(w.server.Admin, "signing-key", "rotate").Run(t).Want(t, 0)
 	_, err := verifier.Verify(harness.Context(t), b.grant().IDToken)
-	w.must(err)
+	harness.Check(w, err)
 	a.verifyIDToken(first[0].IDToken)
 	if set := keys(); strings.Count(set, `"kid"`) != 2 || strings.Contains(set, `"d"`) {
 		t.Errorf("want two public keys: %s", set)
@@ -97,7 +97,7 @@ func TestAnOutageSpendsNothing(t *testing.T) {
 	harness.Eventually(t, "the store is back", func() bool { return w.admin("GET", "/readyz", nil).Status == 200 })
 	a.redeem(code).ok()
 	a.refresh(r.Refresh).ok()
-	equal(w, "being signed in", v.isSignedIn(), true)
+	harness.WantEqual(w, "being signed in", v.isSignedIn(), true)
 }
 
 func TestTokensSurviveACrashAndAreWrittenNowhere(t *testing.T) {
@@ -117,7 +117,7 @@ func TestTokensSurviveACrashAndAreWrittenNowhere(t *testing.T) {
 	w.server.Stop(t)
 
 	written := w.server.Stdout() + w.server.Stderr()
-	w.must(filepath.WalkDir(store.DataDir, func(path string, entry fs.DirEntry, err error) error {
+	harness.Check(w, filepath.WalkDir(store.DataDir, func(path string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return err
 		}
@@ -126,10 +126,10 @@ func TestTokensSurviveACrashAndAreWrittenNowhere(t *testing.T) {
 		return err
 	}))
 	w.contains("the store", written, a.id)
-	equal(w, "writing the password", strings.Contains(written, w.user.Password), false)
+	harness.WantEqual(w, "writing the password", strings.Contains(written, w.user.Password), false)
 	for i, secret := range list(a.secret, code, first.Access, first.Refresh, second.Refresh) {
 		raw, err := base64.RawURLEncoding.DecodeString(secret[len("cred_xx_"):])
-		if w.must(err); strings.Contains(written, secret[len(secret)-20:]) || strings.Contains(written, string(raw[len(raw)-16:])) {
+		if harness.Check(w, err); strings.Contains(written, secret[len(secret)-20:]) || strings.Contains(written, string(raw[len(raw)-16:])) {
 			t.Errorf("secret %d is in the store or the log", i+1)
 		}
 	}
@@ -159,11 +159,11 @@ func TestBehindAProxy(t *testing.T) {
 	v := w.newVisitor()
 	for _, path := range list("/.well-known/openid-configuration", "/.well-known/oauth-authorization-server/r") {
 		metadata := harness.Decode[members](t, v.get(path).Want(t, 200).Body)
-		equal(w, "the issuer", metadata["issuer"], issuer)
-		equal(w, "the token endpoint", metadata["token_endpoint"], issuer+tokenPath)
+		harness.WantEqual(w, "the issuer", metadata["issuer"], issuer)
+		harness.WantEqual(w, "the token endpoint", metadata["token_endpoint"], issuer+tokenPath)
 	}
 	v.get("/.well-known/oauth-authorization-server/other").Want(t, 404)
-	equal(w, "the location", v.get("/account").location(), "/r/login?next=%2Faccount")
+	harness.WantEqual(w, "the location", v.get("/account").location(), "/r/login?next=%2Faccount")
 
 	login := v.get(w.register(nil).request())
 	w.contains("the page", login.Body, `action="/r/login"`)
@@ -171,7 +171,7 @@ func TestBehindAProxy(t *testing.T) {
 	cookie, _, _ := strings.Cut(login.Header.Get("Set-Cookie"), ";")
 	done := w.newVisitor().send("POST", "/login", login.fields("username", w.user.Name, "password", w.user.Password),
 		"Cookie", cookie, "Origin", "https://login.example.com")
-	equal(w, "iss", done.sentBack().Get("iss"), issuer)
+	harness.WantEqual(w, "iss", done.sentBack().Get("iss"), issuer)
 	w.contains("the cookie", done.Header.Get("Set-Cookie"), "__Host-credence_session=")
 	w.contains("the cookie", done.Header.Get("Set-Cookie"), "; Path=/; HttpOnly; Secure; SameSite=Lax")
 

@@ -82,20 +82,6 @@ func (w world) bearer(token, method, path string, body any) harness.Response {
 	return w.server.HTTP(w, harness.Account{}, method, path, body, "Authorization", "Bearer "+token)
 }
 
-func (w world) must(err error) {
-	w.Helper()
-	if err != nil {
-		w.Fatal(err)
-	}
-}
-
-func equal[T comparable](w world, what string, got, want T) {
-	w.Helper()
-	if got != want {
-		w.Errorf("%s is %#v, want %#v", what, got, want)
-	}
-}
-
 func (w world) contains(what, text, part string) {
 	w.Helper()
 	if !strings.Contains(text, part) {
@@ -198,7 +184,7 @@ func (a app) try(path string, values url.Values) (reply, error) {
 func (a app) post(path string, values url.Values) reply {
 	a.Helper()
 	r, err := a.try(path, values)
-	a.must(err)
+	harness.Check(a, err)
 	return r
 }
 
@@ -278,7 +264,7 @@ type visitor struct {
 
 func (w world) newVisitor() visitor {
 	jar, err := cookiejar.New(nil)
-	w.must(err)
+	harness.Check(w, err)
 	transport := new(http.Transport)
 	w.Cleanup(transport.CloseIdleConnections)
 	return visitor{w, &http.Client{
@@ -303,16 +289,16 @@ type page struct {
 func (v visitor) send(method, path string, values url.Values, headers ...string) page {
 	v.Helper()
 	request, err := http.NewRequestWithContext(v.Context(), method, v.server.HTTPURL+path, strings.NewReader(values.Encode()))
-	v.must(err)
+	harness.Check(v, err)
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}
 	response, err := v.client.Do(request)
-	v.must(err)
+	harness.Check(v, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	v.must(err)
+	harness.Check(v, err)
 	return page{harness.Response{Status: response.StatusCode, Header: response.Header, Body: string(body)}, v}
 }
 
@@ -374,7 +360,7 @@ func (p page) location() string {
 func (p page) sentBack() url.Values {
 	p.v.Helper()
 	target, err := url.Parse(p.location())
-	p.v.must(err)
+	harness.Check(p.v, err)
 	return target.Query()
 }
 

@@ -24,7 +24,7 @@ var scopeCases = map[string]func(world){
 					r.Want(w, 403)
 				}
 			}
-			equal(w, "what "+scope+" opens", fmt.Sprint(opened), fmt.Sprint(opens[scope]))
+			harness.WantEqual(w, "what "+scope+" opens", fmt.Sprint(opened), fmt.Sprint(opens[scope]))
 		}
 	},
 	"reading the account": func(w world) {
@@ -45,7 +45,7 @@ var scopeCases = map[string]func(world){
 		token := w.register(nil).byPassword("scope", "read").ok().Access
 		for header, want := range map[string]string{"": "", "Bearer nonsense": `, error="invalid_token"`, "bearer " + token: `, error="insufficient_scope"`} {
 			got := w.server.HTTP(w, harness.Account{}, "GET", "/api/account", nil, "Authorization", header).Header.Get("WWW-Authenticate")
-			equal(w, "the challenge", got, `Bearer realm="Credence"`+want)
+			harness.WantEqual(w, "the challenge", got, `Bearer realm="Credence"`+want)
 		}
 		w.contains("the challenge", w.bearer("nonsense", "GET", "/v1/info", nil).Want(w, 401).Header.Get("WWW-Authenticate"), "invalid_token")
 	},
@@ -68,7 +68,7 @@ var scopeCases = map[string]func(world){
 
 		change(members{"password": "a-new-password", "current_password": w.user.Password}, 204)
 		a.wantDead(r.Access, r.Refresh)
-		equal(w, "being signed in", v.isSignedIn(), false)
+		harness.WantEqual(w, "being signed in", v.isSignedIn(), false)
 		a.byPassword().refused(400, "invalid_grant")
 		a.byPassword("password", "a-new-password").ok()
 		w.contains("the history", w.admin("GET", "/v1/history?area=accounts&pageSize=200", nil).Body, `"subject":"`+w.user.Name+`","detail":"own new-password"`)
@@ -103,20 +103,20 @@ var scopeCases = map[string]func(world){
 			a.wantDead(r.Access, r.Refresh)
 			a.refresh(r.Refresh).refused(400, "invalid_grant")
 			a.redeem(code).refused(400, "invalid_grant")
-			equal(w, "being signed in after being "+what, v.isSignedIn(), false)
+			harness.WantEqual(w, "being signed in after being "+what, v.isSignedIn(), false)
 			harness.WantJSON(w, w.admin("GET", path+"/grants", nil).Body, `{"total":0,"result":[]}`)
 		}
 	},
 	"openid alone gives operator to a client that has it": func(w world) {
 		a := w.register(members{"required_scopes": list("operator", "manage", "email")})
-		equal(w, "the scope", a.byPassword("scope", "openid").ok().Scope, "openid email operator")
-		equal(w, "the scope", a.byPassword("scope", "openid email").ok().Scope, "openid email")
+		harness.WantEqual(w, "the scope", a.byPassword("scope", "openid").ok().Scope, "openid email operator")
+		harness.WantEqual(w, "the scope", a.byPassword("scope", "openid email").ok().Scope, "openid email")
 		refreshed := func(scope string) string {
 			return a.refresh(a.grant("scope", scope).Refresh, "scope", "openid").ok().Scope
 		}
-		equal(w, "the scope after a refresh that repeats openid", refreshed("openid"), "openid email operator")
-		equal(w, "the scope after such a refresh of a grant without operator", refreshed("openid email"), "openid")
-		equal(w, "another's scope", w.register(members{"required_scopes": list("openid", "email")}).byPassword("scope", "openid").ok().Scope, "openid")
+		harness.WantEqual(w, "the scope after a refresh that repeats openid", refreshed("openid"), "openid email operator")
+		harness.WantEqual(w, "the scope after such a refresh of a grant without operator", refreshed("openid email"), "openid")
+		harness.WantEqual(w, "another's scope", w.register(members{"required_scopes": list("openid", "email")}).byPassword("scope", "openid").ok().Scope, "openid")
 	},
 }
 
@@ -141,16 +141,16 @@ var exchangeCases = map[string]func(world){
 		a, target := w.registerExchanger(), w.register(members{"required_scopes": list("openid", "read")})
 		token := a.grant().Access
 		r := a.exchange(token, target, "scope", "read").ok()
-		equal(w, "the types", r.IssuedTokenType+" "+r.TokenType, typeAccessToken+" Bearer")
+		harness.WantEqual(w, "the types", r.IssuedTokenType+" "+r.TokenType, typeAccessToken+" Bearer")
 		if seen := target.introspect(r.Access); seen.ClientID != target.id || seen.Username != w.user.Name || seen.Scope != "read" || seen.Expires != a.introspect(token).Expires {
 			w.Errorf("got %s", seen.Body)
 		}
 		r = a.exchange(token, target, "requested_token_type", typeIDToken).ok()
-		equal(w, "the types", r.IssuedTokenType+" "+r.TokenType, typeIDToken+" N_A")
-		equal(w, "sub", target.verifyIDToken(r.Access).Subject, a.introspect(token).Subject)
+		harness.WantEqual(w, "the types", r.IssuedTokenType+" "+r.TokenType, typeIDToken+" N_A")
+		harness.WantEqual(w, "sub", target.verifyIDToken(r.Access).Subject, a.introspect(token).Subject)
 
 		own := a.token("grant_type", "client_credentials").ok().Access
-		equal(w, "sub", target.introspect(a.exchange(own, target).ok().Access).Subject, "client:"+a.id)
+		harness.WantEqual(w, "sub", target.introspect(a.exchange(own, target).ok().Access).Subject, "client:"+a.id)
 		a.exchange(own, target, "requested_token_type", typeIDToken).refused(400, "invalid_request")
 	},
 	"X2 bad subject and actor tokens": func(w world) {
@@ -185,13 +185,13 @@ var exchangeCases = map[string]func(world){
 	"an exchange adds no power": func(w world) {
 		a, target := w.registerExchanger("manage"), w.registerExchanger("read", "manage", "operator", "modify_account")
 		token := a.grant("scope", "create_service_tokens").Access
-		equal(w, "the scope", a.exchange(token, target).ok().Scope, "read create_service_tokens")
+		harness.WantEqual(w, "the scope", a.exchange(token, target).ok().Scope, "read create_service_tokens")
 		a.exchange(token, target, "scope", "manage").refused(400, "invalid_scope")
 		managing := a.exchange(a.grant().Access, target, "scope", "read manage").ok().Access
 		w.bearer(managing, "GET", "/v1/info", nil).Want(w, 200)
 		a.update(members{"required_scopes": list("create_service_tokens")})
 		w.bearer(managing, "GET", "/v1/info", nil).Want(w, 403)
-		equal(w, "the scope once the source has lost manage", target.introspect(managing).Scope, "read")
+		harness.WantEqual(w, "the scope once the source has lost manage", target.introspect(managing).Scope, "read")
 	},
 	"an exchanged token ends with its source": func(w world) {
 		target := w.register(nil)

@@ -25,12 +25,12 @@ var sessionCases = map[string]func(world){
 		a, v := w.register(members{"pcon_session": true}), w.signedIn()
 		token := a.redeem(v.code(a)).ok().Access
 		v.get(a.request("force_reauthentication", "1")).cancel().wantError("access_denied")
-		equal(w, "being signed in", v.isSignedIn(), true)
+		harness.WantEqual(w, "being signed in", v.isSignedIn(), true)
 		a.redeem(v.get(a.request("force_reauthentication", "1")).signIn(w.user).sentBack().Get("code")).ok()
 		a.wantLive(token)
 
 		v.get(a.request("force_login", "1")).cancel().wantError("access_denied")
-		equal(w, "being signed in", v.isSignedIn(), false)
+		harness.WantEqual(w, "being signed in", v.isSignedIn(), false)
 		a.wantDead(token)
 		a.redeem(v.get(a.request("force_login", "1")).signIn(w.user).sentBack().Get("code")).ok()
 	},
@@ -38,7 +38,7 @@ var sessionCases = map[string]func(world){
 		a, v := w.register(members{"pcon_session": true}), w.signedIn()
 		token := a.redeem(v.code(a)).ok().Access
 		code := v.get(a.request("force_reauthentication", "1")).signIn(w.server.Admin).sentBack().Get("code")
-		equal(w, "the user", a.introspect(a.redeem(code).ok().Access).Username, "admin")
+		harness.WantEqual(w, "the user", a.introspect(a.redeem(code).ok().Access).Username, "admin")
 		a.wantDead(token)
 	},
 	"an old cookie is worthless": func(w world) {
@@ -47,10 +47,10 @@ var sessionCases = map[string]func(world){
 		status := func(cookie string) int { return w.newVisitor().get("/account", "Cookie", cookie).Status }
 		first := cookie(v.get("/login").signIn(w.user))
 		second := cookie(v.get(a.request("prompt", "login")).signIn(w.user))
-		equal(w, "the status with the cookie from before a sign-in", status(first), 303)
-		equal(w, "the status with the present cookie", status(second), 200)
+		harness.WantEqual(w, "the status with the cookie from before a sign-in", status(first), 303)
+		harness.WantEqual(w, "the status with the present cookie", status(second), 200)
 		v.get("/logout").Want(w, 200)
-		equal(w, "the status after signing out", status(second), 303)
+		harness.WantEqual(w, "the status after signing out", status(second), 303)
 	},
 	"logout revokes the tokens of pcon_session clients": func(w world) {
 		w = w.withNewUser()
@@ -62,15 +62,15 @@ var sessionCases = map[string]func(world){
 		pcon.redeem(unspent).refused(400, "invalid_grant")
 		pcon.wantLive(kept.Access)
 		other.wantLive(others.Access)
-		equal(w, "being signed in here", here.isSignedIn(), false)
-		equal(w, "being signed in elsewhere", elsewhere.isSignedIn(), true)
+		harness.WantEqual(w, "being signed in here", here.isSignedIn(), false)
+		harness.WantEqual(w, "being signed in elsewhere", elsewhere.isSignedIn(), true)
 	},
 	"logout goes on only to a registered origin": func(w world) {
 		a := w.register(members{"redirect_uris": list("https://myapp.example.com/cb", "https://myapp.example.com/other")})
 		twin := w.register(members{"redirect_uris": list("https://MyApp.example.com:443/")})
 		logout := func(v visitor, next string) page { return v.get("/logout?next=" + url.QueryEscape(next)) }
 		const next = "https://myapp.example.com/logged_out?a=b#c"
-		equal(w, "the location", logout(w.signedIn(), next).location(), next)
+		harness.WantEqual(w, "the location", logout(w.signedIn(), next).location(), next)
 		for _, wrong := range list(
 			"https://evil.test/", "http://myapp.example.com/", "https://myapp.example.com:8443/", "https://myapp.example.com.evil.test/",
 			"https://myapp.example.com@evil.test/", `https://evil.test\@myapp.example.com/`, `https://myapp.example.com\.evil.test/`,
@@ -78,7 +78,7 @@ var sessionCases = map[string]func(world){
 		) {
 			v := w.signedIn()
 			logout(v, wrong).wantErrorPage(wrong, 400)
-			equal(w, "being signed in", v.isSignedIn(), false)
+			harness.WantEqual(w, "being signed in", v.isSignedIn(), false)
 		}
 		a.update(members{"redirect_uris": list(callback)})
 		logout(w.newVisitor(), next).Want(w, 303)
@@ -87,9 +87,9 @@ var sessionCases = map[string]func(world){
 	},
 	"the login page leads back only to a local path": func(w world) {
 		v := w.newVisitor()
-		equal(w, "the location", v.get(v.get("/account?page=2").location()).signIn(w.user).location(), "/account?page=2")
+		harness.WantEqual(w, "the location", v.get(v.get("/account?page=2").location()).signIn(w.user).location(), "/account?page=2")
 		for _, next := range list("https://evil.test/", "//evil.test/", `/\evil.test/`, "/\t/evil.test/", "/.//evil.test/", "evil.test", "") {
-			equal(w, "the location for "+next, v.get("/login?next="+url.QueryEscape(next)).location(), "/account")
+			harness.WantEqual(w, "the location for "+next, v.get("/login?next="+url.QueryEscape(next)).location(), "/account")
 		}
 	},
 	"forms cannot be forged": func(w world) {
@@ -99,7 +99,7 @@ var sessionCases = map[string]func(world){
 		v.send("POST", "/login", w.newVisitor().get("/login").fields("username", w.user.Name, "password", w.user.Password)).wantErrorPage("another's token", 403)
 		v.send("POST", "/login", fields, "Origin", "https://evil.test").wantErrorPage("another origin", 403)
 		v.send("POST", "/login", fields, "Sec-Fetch-Site", "same-site").wantErrorPage("a neighbouring site", 403)
-		equal(w, "being signed in", v.isSignedIn(), false)
+		harness.WantEqual(w, "being signed in", v.isSignedIn(), false)
 		v.send("POST", "/login", fields, "Origin", w.server.HTTPURL).Want(w, 303)
 		v.send("POST", "/account/revoke", fields).wantErrorPage("a token from before the session", 403)
 		// The form's own copy of the request is checked again.
@@ -135,7 +135,7 @@ var sessionCases = map[string]func(world){
 			a.grant()
 		}
 		w.contains("the first page", v.get("/account").Body, `href="/account?page=2"`)
-		equal(w, "the grants on the second page", strings.Count(v.get("/account?page=2").Body, `name="grant"`), 1)
+		harness.WantEqual(w, "the grants on the second page", strings.Count(v.get("/account?page=2").Body, `name="grant"`), 1)
 		v.get("/account?page=x").wantErrorPage("a bad page", 404)
 	},
 }

@@ -157,34 +157,29 @@ func startGlewlwyd(b *testing.B, secret string) string {
 	if _, missing := exec.LookPath("sqlite3"); err != nil || missing != nil {
 		b.Skip("the comparison cannot run; enable it with: sudo apt-get install glewlwyd sqlite3")
 	}
-	must := func(err error) {
-		if b.Helper(); err != nil {
-			b.Fatal(err)
-		}
-	}
 	dir, err := os.MkdirTemp("/dev/shm", "glewlwyd")
-	must(err)
-	b.Cleanup(func() { must(os.RemoveAll(dir)) })
+	harness.Check(b, err)
+	b.Cleanup(func() { harness.Check(b, os.RemoveAll(dir)) })
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(err)
+	harness.Check(b, err)
 	address := listener.Addr().(*net.TCPAddr)
-	must(listener.Close())
+	harness.Check(b, listener.Close())
 	const salt = "0123456789abcdef"
 	hash, err := pbkdf2.Key(sha256.New, secret, []byte(salt), 150_000, sha256.Size)
-	must(err)
+	harness.Check(b, err)
 	fill := func(name string) string {
 		text, err := os.ReadFile(filepath.Join("testdata", name))
-		must(err)
+		harness.Check(b, err)
 		return strings.NewReplacer("$PORT", fmt.Sprint(address.Port), "$DIR", dir, "$SECRET", secret,
 			"$HASH", base64.StdEncoding.EncodeToString(append(hash, salt...))).Replace(string(text))
 	}
 	harness.Command{Args: list("-bail", filepath.Join(dir, "db")), Stdin: string(schema) + fill("glewlwyd.sql")}.RunProgram(b, "sqlite3").Want(b, 0)
-	must(os.WriteFile(filepath.Join(dir, "conf"), []byte(fill("glewlwyd.conf")), 0o600))
+	harness.Check(b, os.WriteFile(filepath.Join(dir, "conf"), []byte(fill("glewlwyd.conf")), 0o600))
 
 	command := exec.Command("glewlwyd", "--config-file="+filepath.Join(dir, "conf"))
 	command.Stdout, command.Stderr = os.Stderr, os.Stderr
 	testenv.EndWithTests(command)
-	must(command.Start())
+	harness.Check(b, command.Start())
 	b.Cleanup(func() { _, _ = command.Process.Kill(), command.Wait() })
 	harness.Eventually(b, "glewlwyd listens", func() bool {
 		connection, err := net.Dial("tcp", address.String())

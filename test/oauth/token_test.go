@@ -27,7 +27,7 @@ func race(values url.Values, apps ...app) (granted []reply) {
 	}
 	running.Wait()
 	for i, r := range replies {
-		if apps[0].must(errs[i]); r.Status == 200 {
+		if harness.Check(apps[0], errs[i]); r.Status == 200 {
 			granted = append(granted, r)
 		} else {
 			r.refused(400, "invalid_grant")
@@ -46,13 +46,13 @@ var tokenCases = map[string]func(world){
 		r := a.redeem(w.signedIn().code(a, "scope", "query_account"), "client_id", a.id).ok()
 		harness.WantJSON(w, r.Body, `{"token_type":"Bearer","access_token":"`+r.Access+`","expires_in":3600,"scope":"query_account"}`)
 		for name, want := range map[string]string{"Content-Type": "application/json", "Cache-Control": "no-store", "Pragma": "no-cache"} {
-			equal(w, name, r.Header.Get(name), want)
+			harness.WantEqual(w, name, r.Header.Get(name), want)
 		}
 	},
 	"T2 only a posted form": func(w world) {
 		a := w.register(nil)
 		as := harness.Account{Name: a.id, Password: a.secret}
-		equal(w, "Allow", w.server.HTTP(w, as, "GET", tokenPath+"?grant_type=client_credentials", nil).Want(w, 405).Header.Get("Allow"), "POST")
+		harness.WantEqual(w, "Allow", w.server.HTTP(w, as, "GET", tokenPath+"?grant_type=client_credentials", nil).Want(w, 405).Header.Get("Allow"), "POST")
 		app{world: w}.post(tokenPath+"?client_secret="+a.secret, form("grant_type", "client_credentials", "client_id", a.id)).refused(400, "invalid_request")
 		a.post(tokenPath+"?grant_type=client_credentials", nil).refused(400, "invalid_request")
 		w.contains("JSON", w.server.HTTP(w, as, "POST", tokenPath, `{"grant_type":"client_credentials"}`).Want(w, 400).Body, "invalid_request")
@@ -116,10 +116,10 @@ var tokenCases = map[string]func(world){
 	"T10 client credentials": func(w world) {
 		a := w.register(members{"client_id": w.user.Name, "required_scopes": list("openid", "manage", "query_account"), "refresh_tokens": "always"})
 		r := a.token("grant_type", "client_credentials", "wam_want_refresh_token", "1").ok()
-		equal(w, "a refresh or ID token", r.Refresh+r.IDToken, "")
+		harness.WantEqual(w, "a refresh or ID token", r.Refresh+r.IDToken, "")
 		seen := a.introspect(r.Access)
-		equal(w, "sub", seen.Subject, "client:"+a.id)
-		equal(w, "username", seen.Username, "")
+		harness.WantEqual(w, "sub", seen.Subject, "client:"+a.id)
+		harness.WantEqual(w, "username", seen.Username, "")
 		w.bearer(r.Access, "GET", "/api/account", nil).Want(w, 403)
 		w.bearer(r.Access, "GET", "/v1/accounts/"+w.user.Name, nil).Want(w, 403)
 		a.token("grant_type", "client_credentials", "scope", "openid").refused(400, "invalid_scope")
@@ -131,19 +131,19 @@ var tokenCases = map[string]func(world){
 			a.wantLive(r.Access)
 			seen[r.Access] = true
 		}
-		equal(w, "the number of tokens", len(seen), 16)
+		harness.WantEqual(w, "the number of tokens", len(seen), 16)
 	},
 	"T11 a wrong password is an unknown user, and is throttled": func(w world) {
 		a := w.withNewUser().register(nil)
 		wrong := a.byPassword("password", "wrong-password").refused(400, "invalid_grant")
-		equal(w, "the reply for an unknown user", a.byPassword("username", "nobody").Body, wrong.Body)
+		harness.WantEqual(w, "the reply for an unknown user", a.byPassword("username", "nobody").Body, wrong.Body)
 		a.byPassword("password", "").refused(400, "invalid_request")
 		for range 40 {
 			if wrong = a.byPassword("password", "wrong-password"); wrong.Status != 400 {
 				break
 			}
 		}
-		equal(w, "Retry-After", wrong.refused(429, "temporarily_unavailable").Header.Get("Retry-After"), "6")
+		harness.WantEqual(w, "Retry-After", wrong.refused(429, "temporarily_unavailable").Header.Get("Retry-After"), "6")
 	},
 	"a token of one kind is none of another": func(w world) {
 		a := w.register(nil)
@@ -166,10 +166,10 @@ var tokenCases = map[string]func(world){
 		v := w.newVisitor()
 		for path, status := range map[string]int{tokenPath: 401, revokePath: 401, "/api/oauth2/userinfo": 401} {
 			h := v.send("POST", path, nil, "Origin", "https://app.test", "Sec-Fetch-Site", "cross-site").Want(w, status).Header
-			equal(w, path+": the allowed origin", h.Get("Access-Control-Allow-Origin"), "*")
+			harness.WantEqual(w, path+": the allowed origin", h.Get("Access-Control-Allow-Origin"), "*")
 		}
 		h := v.send("OPTIONS", "/api/account", nil, "Origin", "https://app.test", "Access-Control-Request-Method", "PATCH").Want(w, 204).Header
-		equal(w, "the allowed methods", h.Get("Access-Control-Allow-Methods"), "GET, PATCH")
+		harness.WantEqual(w, "the allowed methods", h.Get("Access-Control-Allow-Methods"), "GET, PATCH")
 	},
 }
 
@@ -199,13 +199,13 @@ var refreshCases = map[string]func(world){
 	"R1 narrowing lasts": func(w world) {
 		a := w.register(nil)
 		same := a.refresh(a.grant("scope", "read write").Refresh).ok()
-		equal(w, "the scope", same.Scope, "read write")
+		harness.WantEqual(w, "the scope", same.Scope, "read write")
 		a.refresh(same.Refresh, "scope", "read query_account").refused(400, "invalid_scope")
 		narrowed := a.refresh(same.Refresh, "scope", "read").ok()
-		equal(w, "the narrowed token's scope", a.introspect(narrowed.Access).Scope, "read")
+		harness.WantEqual(w, "the narrowed token's scope", a.introspect(narrowed.Access).Scope, "read")
 		a.refresh(narrowed.Refresh, "scope", "write").refused(400, "invalid_scope")
 		a.refresh(same.Refresh, "scope", "write").refused(400, "invalid_scope")
-		equal(w, "the scope from then on", a.refresh(narrowed.Refresh).ok().Scope, "read")
+		harness.WantEqual(w, "the scope from then on", a.refresh(narrowed.Refresh).ok().Scope, "read")
 	},
 	"R2 another client's token, or a faked one, harms nothing": func(w world) {
 		a := w.register(nil)
@@ -233,10 +233,10 @@ var refreshCases = map[string]func(world){
 		scopes := list("create_longterm_token", "read")
 		a := w.register(members{"required_scopes": scopes, "supports_long_term_tokens": true})
 		long := a.refresh(a.byPassword().ok().Refresh).ok()
-		equal(w, "a long-term token's days", days(a, long.Refresh), 365)
-		equal(w, "the days without the scope", days(a, a.refresh(long.Refresh, "scope", "read").ok().Refresh), 14)
+		harness.WantEqual(w, "a long-term token's days", days(a, long.Refresh), 365)
+		harness.WantEqual(w, "the days without the scope", days(a, a.refresh(long.Refresh, "scope", "read").ok().Refresh), 14)
 		other := w.register(members{"required_scopes": scopes})
-		equal(w, "the days of a client without support", days(other, other.grant().Refresh), 14)
+		harness.WantEqual(w, "the days of a client without support", days(other, other.grant().Refresh), 14)
 	},
 }
 
@@ -248,7 +248,7 @@ func wantOneSuccessor(token string, apps ...app) {
 		a.Fatalf("%d of 16 refreshes gave tokens, or the token was not replaced", len(granted))
 	}
 	for _, r := range granted {
-		equal(a.world, "the successor", r.Refresh, granted[0].Refresh)
+		harness.WantEqual(a.world, "the successor", r.Refresh, granted[0].Refresh)
 		a.wantLive(r.Access)
 	}
 	a.refresh(granted[0].Refresh).ok()

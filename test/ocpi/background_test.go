@@ -16,8 +16,8 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			s, invitation := newScript(t), p.invite()
 			lost := s.post(p, "2.2.1", invitation).token()
 			p.await(invitation.ID, "connected")
-			wantEqual(t, "the PUT's token", s.seen("PUT")[0].header.Get("Authorization"), encoded("token-b"))
-			wantEqual(t, "access", p.access(invitation.ID), encoded("token-c"))
+			harness.WantEqual(t, "the PUT's token", s.seen("PUT")[0].header.Get("Authorization"), encoded("token-b"))
+			harness.WantEqual(t, "access", p.access(invitation.ID), encoded("token-c"))
 			p.takes(200, s.now().theirs)
 			p.takes(401, lost, invitation.TokenA)
 		},
@@ -26,7 +26,7 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			s.onWrite(func(w http.ResponseWriter, _ request) { w.WriteHeader(405) })
 			c := s.post(p, "2.2.1", invitation).token()
 			harness.Eventually(t, "the PUT is repeated", func() bool { return len(s.seen("PUT")) > 1 })
-			wantEqual(t, "state", p.partner(invitation.ID).State, "unconfirmed")
+			harness.WantEqual(t, "state", p.partner(invitation.ID).State, "unconfirmed")
 			p.takes(200, c)
 			p.await(invitation.ID, "connected")
 		},
@@ -36,7 +36,7 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			s.put(p, "2.3.0", s.now().theirs, "token-z").ok()
 			s.set(func(h *habits) { h.ours = "token-c" })
 			harness.Eventually(t, "we go back too, and rotate", func() bool { return p.access(id) == encoded("token-d") })
-			wantEqual(t, "the PUT's token", s.seen("PUT")[0].header.Get("Authorization"), encoded("token-c"))
+			harness.WantEqual(t, "the PUT's token", s.seen("PUT")[0].header.Get("Authorization"), encoded("token-c"))
 			p.takes(200, s.now().theirs)
 		},
 		"our PUT is cut after the callback": func(t *testing.T, p platform) {
@@ -50,7 +50,7 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			p.takes(200, b2, b1)
 			s.onWrite(nil)
 			p.await(id, "connected")
-			wantEqual(t, "the token of the repeat", s.now().theirs, b2)
+			harness.WantEqual(t, "the token of the repeat", s.now().theirs, b2)
 			p.takes(401, b1)
 		},
 		"it is down at our DELETE": func(t *testing.T, p platform) {
@@ -60,7 +60,7 @@ func TestRecoveryWithAnotherImplementation(t *testing.T) {
 			p.admin("DELETE", "/"+id, nil).Want(t, 202)
 			s.set(func(h *habits) { h.down = false })
 			harness.Eventually(t, "the partner is forgotten", func() bool { return p.admin("GET", "/"+id, nil).Status == 404 })
-			wantEqual(t, "the script's token", s.now().ours, "unregistered")
+			harness.WantEqual(t, "the script's token", s.now().ours, "unregistered")
 		},
 	})
 }
@@ -76,7 +76,7 @@ func TestTokensOutlastAKill(t *testing.T) {
 		p.Kill()
 		p.Restart(t)
 		p.takes(200, s.offered("PUT"), b1)
-		wantEqual(t, "access", p.access(id), "Token dG9rZW4tYw==")
+		harness.WantEqual(t, "access", p.access(id), "Token dG9rZW4tYw==")
 	})
 }
 
@@ -96,7 +96,7 @@ func TestReplyWaitsForTheStore(t *testing.T) {
 		}()
 	}).Want(t, 200)
 	<-restarted
-	wantEqual(t, "access", p.access(id), encoded("token-d"))
+	harness.WantEqual(t, "access", p.access(id), encoded("token-d"))
 }
 
 func TestReplicasShareTheSchedule(t *testing.T) {
@@ -108,7 +108,7 @@ func TestReplicasShareTheSchedule(t *testing.T) {
 	harness.Eventually(t, "three rotations", func() bool { return len(s.seen("PUT")) >= 3 })
 	// A second replica at work would repeat a token, or send one that the script has dropped.
 	for i, put := range s.seen("PUT") {
-		wantEqual(t, "the token of a PUT", put.header.Get("Authorization"), encoded("token-"+string(rune('c'+i))))
+		harness.WantEqual(t, "the token of a PUT", put.header.Get("Authorization"), encoded("token-"+string(rune('c'+i))))
 	}
 	s.onWrite(func(w http.ResponseWriter, _ request) { answer(w, 200, 3001, nil) })
 	failures := regexp.MustCompile(`credence_ocpi_handshakes_total\{direction="sent",operation="rotate",outcome="failed"\} [1-9]`)
@@ -116,5 +116,5 @@ func TestReplicasShareTheSchedule(t *testing.T) {
 		text := first.HTTP(t, first.Admin, "GET", "/metrics", nil).Body + second.HTTP(t, second.Admin, "GET", "/metrics", nil).Body
 		return failures.MatchString(text) && regexp.MustCompile(`credence_ocpi_partners\{state="rotating"\} 1`).MatchString(text)
 	})
-	wantEqual(t, "access at the other replica", second.access(id), encoded(s.now().ours))
+	harness.WantEqual(t, "access at the other replica", second.access(id), encoded(s.now().ours))
 }

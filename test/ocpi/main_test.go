@@ -146,22 +146,6 @@ func (p platform) takes(status int, tokens ...string) {
 	}
 }
 
-func wantEqual[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}
-
-func wantText(t *testing.T, text string, mentions ...string) {
-	t.Helper()
-	for _, mention := range mentions {
-		if !strings.Contains(text, mention) {
-			t.Errorf("%q is not in %s", mention, text)
-		}
-	}
-}
-
 func (p partner) parties() string {
 	var names []string
 	for _, role := range p.Roles {

@@ -39,7 +39,7 @@ func TestOnlyAccessGivesOutAToken(t *testing.T) {
 			}
 		}
 		history := p.HTTP(t, p.Admin, "GET", "/v1/history?area=ocpi", nil).Want(t, 200).Body
-		wantText(t, history, "partner.invite", "partner.register", "partner.rotate", "partner.update", `"actor":"partner:`+id, "EMSP:DE:"+s.party)
+		harness.WantText(t, history, "partner.invite", "partner.register", "partner.rotate", "partner.update", `"actor":"partner:`+id, "EMSP:DE:"+s.party)
 
 		shown += history + p.Stderr()
 		_ = filepath.WalkDir(store.DataDir, func(path string, _ fs.DirEntry, _ error) error {
@@ -66,14 +66,14 @@ func TestBadRequestsAndDefaults(t *testing.T) {
 		if body["name"] == nil {
 			body["name"] = "x"
 		}
-		wantText(t, p.admin("POST", "", body).Want(t, 400).Body, mention)
+		harness.WantText(t, p.admin("POST", "", body).Want(t, 400).Body, mention)
 	}
 	p.admin("GET", "/"+strings.Repeat("x", 5000), nil).Want(t, 404)
 
 	invitation := p.invite()
-	wantText(t, s.receive(p).Want(t, 502).Body, "egress.allow")
+	harness.WantText(t, s.receive(p).Want(t, 502).Body, "egress.allow")
 	s.post(p, "2.2.1", invitation).want(200, 3001, "egress.allow")
-	wantEqual(t, "requests past the guard", len(s.seen("GET")), 0)
+	harness.WantEqual(t, "requests past the guard", len(s.seen("GET")), 0)
 	s.post(p, "2.3.0", invitation).want(404, 2000)
 	p.rotate(invitation.ID).Want(t, 409)
 	p.admin("DELETE", "/"+invitation.ID, nil).Want(t, 204)
@@ -91,20 +91,20 @@ func TestCommands(t *testing.T) {
 		return result.Stdout + result.Stderr
 	}
 	register := "register acme --token-a - --ocpi-version 2.2 --versions-url " + s.url + "/versions"
-	wantText(t, run(1, register+" --require tokens"), "required modules: tokens")
-	wantText(t, run(0, register+" --require cdrs --expect emsp:de:"+s.party), "registered with acme (EMSP:DE:"+s.party+") in OCPI 2.2,")
-	wantText(t, run(0, "rotate acme --leak --ocpi-version 2.3.0"), "rotated the tokens of acme, in OCPI 2.3.0")
-	wantText(t, run(0, "show acme"), "connected", s.url+"/2.3.0/cdrs")
+	harness.WantText(t, run(1, register+" --require tokens"), "required modules: tokens")
+	harness.WantText(t, run(0, register+" --require cdrs --expect emsp:de:"+s.party), "registered with acme (EMSP:DE:"+s.party+") in OCPI 2.2,")
+	harness.WantText(t, run(0, "rotate acme --leak --ocpi-version 2.3.0"), "rotated the tokens of acme, in OCPI 2.3.0")
+	harness.WantText(t, run(0, "show acme"), "connected", s.url+"/2.3.0/cdrs")
 	second := harness.Decode[partner](t, run(0, "invite acme --json --expect NL:EXA"))
 	p.takes(200, second.TokenA)
-	wantText(t, run(0, "list"), "invited", "connected", second.ID)
-	wantText(t, run(1, "unregister acme"), "several partners", second.ID)
-	wantText(t, run(1, "invite acme --expect EXA"), "CPO:NL:EXA")
+	harness.WantText(t, run(0, "list"), "invited", "connected", second.ID)
+	harness.WantText(t, run(1, "unregister acme"), "several partners", second.ID)
+	harness.WantText(t, run(1, "invite acme --expect EXA"), "CPO:NL:EXA")
 	run(0, "unregister "+second.ID)
 	s.set(func(h *habits) { h.down = true })
-	wantText(t, run(0, "unregister acme"), "yet to be told")
-	wantText(t, run(0, "unregister acme --force"), "unregistered acme")
-	wantText(t, run(1, "show acme"), "no partner")
+	harness.WantText(t, run(0, "unregister acme"), "yet to be told")
+	harness.WantText(t, run(0, "unregister acme --force"), "unregistered acme")
+	harness.WantText(t, run(1, "show acme"), "no partner")
 }
 
 func examples(t *testing.T, language string) (blocks []string) {
@@ -147,10 +147,10 @@ func TestTheDocsSettingsFile(t *testing.T) {
 	}
 	p := platform{harness.Start(t, harness.Embedded(t), "config="+file), t}
 	a := encoded(p.invite().TokenA)
-	wantText(t, p.ocpi("GET", credentials, a, nil).Body, `"party_id":"EXA"`, `"width":512`)
+	harness.WantText(t, p.ocpi("GET", credentials, a, nil).Body, `"party_id":"EXA"`, `"width":512`)
 	for version, tokens := range map[string]bool{"2.2": false, "2.2.1": true} {
 		details := p.ocpi("GET", "/"+version, a, nil).ok().Body
-		wantText(t, details, "https://api.example.com/"+version+"/locations")
-		wantEqual(t, "tokens in "+version, strings.Contains(details, "/tokens"), tokens)
+		harness.WantText(t, details, "https://api.example.com/"+version+"/locations")
+		harness.WantEqual(t, "tokens in "+version, strings.Contains(details, "/tokens"), tokens)
 	}
 }

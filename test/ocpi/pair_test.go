@@ -130,7 +130,7 @@ func (p *pair) wantVersion(version string) {
 	p.t.Helper()
 	for _, e := range p.ends {
 		found := e.partner(e.id)
-		wantEqual(p.t, "version and endpoint", fmt.Sprint(found.Version, " ", found.Endpoints[1]["url"]), version+" https://backend.example/"+version+"/locations")
+		harness.WantEqual(p.t, "version and endpoint", fmt.Sprint(found.Version, " ", found.Endpoints[1]["url"]), version+" https://backend.example/"+version+"/locations")
 	}
 }
 
@@ -146,8 +146,8 @@ func TestTwoServers(t *testing.T) {
 			t.Helper()
 			old := p.headers()
 			e.rotate(e.id, how...).Want(t, 200)
-			wantEqual(t, "the old tokens", p.answers(old), ended)
-			wantEqual(t, "the new tokens", p.answers(p.headers()), working)
+			harness.WantEqual(t, "the old tokens", p.answers(old), ended)
+			harness.WantEqual(t, "the new tokens", p.answers(p.headers()), working)
 			p.wantVersion(version)
 		}
 		for i, version := range versions {
@@ -164,16 +164,16 @@ func TestTwoServers(t *testing.T) {
 			}
 			last, leaving, left := p.headers(), p.ends[i%2], p.ends[1-i%2]
 			leaving.admin("DELETE", "/"+leaving.id, nil).Want(t, 204)
-			wantEqual(t, "the last tokens", p.answers(last), ended)
-			wantEqual(t, "state", left.partner(left.id).State, "unregistered")
+			harness.WantEqual(t, "the last tokens", p.answers(last), ended)
+			harness.WantEqual(t, "state", left.partner(left.id).State, "unregistered")
 			left.admin("DELETE", "/"+left.id, nil).Want(t, 204)
 		}
 
 		p.connect(p.invite())
 		old := p.headers()
 		p.crossPUTs()
-		wantEqual(t, "the tokens after crossing PUTs", p.answers(p.headers()), working)
-		wantEqual(t, "the tokens before them", p.answers(old), ended)
+		harness.WantEqual(t, "the tokens after crossing PUTs", p.answers(p.headers()), working)
+		harness.WantEqual(t, "the tokens before them", p.answers(old), ended)
 	})
 }
 

@@ -35,7 +35,7 @@ func receivesInEachVersion(t *testing.T, p platform) {
 	for _, version := range versions {
 		s, invitation, path := newScript(t, func(h *habits) { h.raw = version == "2.1.1" }), p.invite(), "/"+version+"/credentials"
 		a, base := encoded(invitation.TokenA), p.HTTPURL+"/ocpi/"
-		wantEqual(t, "versions_url", invitation.VersionsURL, base+"versions")
+		harness.WantEqual(t, "versions_url", invitation.VersionsURL, base+"versions")
 		p.ocpi("GET", "/versions", a, nil).wantData(strings.ReplaceAll(
 			`[{"version":"2.1.1","url":"@2.1.1"},{"version":"2.2","url":"@2.2"},{"version":"2.2.1","url":"@2.2.1"},{"version":"2.3.0","url":"@2.3.0"}]`, "@", base))
 		sender, identity := `"role":"SENDER",`, `"roles":[{"role":"CPO","country_code":"FR","party_id":"CCC","business_details":{"name":"Ours"}}]`
@@ -54,28 +54,28 @@ func receivesInEachVersion(t *testing.T, p platform) {
 		c := registered.token()
 		registered.wantData(ours(c))
 		p.takes(401, invitation.TokenA, "token-b")
-		wantEqual(t, "state before C is used", p.partner(invitation.ID).State, "unconfirmed")
+		harness.WantEqual(t, "state before C is used", p.partner(invitation.ID).State, "unconfirmed")
 		p.ocpi("GET", path, encoded(c), nil).wantData(ours(c))
-		wantEqual(t, "state", p.partner(invitation.ID).State, "connected")
+		harness.WantEqual(t, "state", p.partner(invitation.ID).State, "connected")
 
 		header := map[bool]string{false: "Token dG9rZW4tYg==", true: "Token token-b"}[version == "2.1.1"]
-		wantEqual(t, "access", p.access(invitation.ID), header)
+		harness.WantEqual(t, "access", p.access(invitation.ID), header)
 		callbacks := s.seen("GET")
 		if len(callbacks) != 2 || callbacks[0].header.Get("X-Request-ID") == callbacks[1].header.Get("X-Request-ID") {
 			t.Fatalf("want two callbacks with ids of their own, got %v", callbacks)
 		}
 		for i, r := range callbacks {
-			wantEqual(t, "callback", r.path, []string{"/versions", "/" + version}[i])
-			wantEqual(t, "callback's token", r.header.Get("Authorization"), header)
-			wantEqual(t, "callback's correlation", r.header.Get("X-Correlation-ID"), registered.Header.Get("X-Correlation-ID"))
-			wantEqual(t, "routing header", r.header.Get("OCPI-from-party-id"), "")
+			harness.WantEqual(t, "callback", r.path, []string{"/versions", "/" + version}[i])
+			harness.WantEqual(t, "callback's token", r.header.Get("Authorization"), header)
+			harness.WantEqual(t, "callback's correlation", r.header.Get("X-Correlation-ID"), registered.Header.Get("X-Correlation-ID"))
+			harness.WantEqual(t, "routing header", r.header.Get("OCPI-from-party-id"), "")
 		}
 
 		if gone := p.ocpi("DELETE", path, encoded(c), nil).ok(); strings.Contains(gone.Body, `"data"`) {
 			t.Errorf("DELETE has data: %s", gone.Body)
 		}
 		p.takes(401, c)
-		wantEqual(t, "state", p.partner(invitation.ID).State, "unregistered")
+		harness.WantEqual(t, "state", p.partner(invitation.ID).State, "unregistered")
 		p.admin("GET", "/"+invitation.ID+"/access", nil).Want(t, 409)
 	}
 }
@@ -116,7 +116,7 @@ func readsHeaders(t *testing.T, p platform) {
 		p.ocpi("POST", credentials, header, "{").want(401, 2000)
 	}
 	echoed := p.ocpi("GET", "/versions", "", nil, "X-Request-ID", "r-1", "X-Correlation-ID", "c-1").Header
-	wantEqual(t, "ids", echoed.Get("X-Request-ID")+echoed.Get("X-Correlation-ID"), "r-1c-1")
+	harness.WantEqual(t, "ids", echoed.Get("X-Request-ID")+echoed.Get("X-Correlation-ID"), "r-1c-1")
 	p.ocpi("GET", "/2.2.1/locations", encoded(a), nil).want(401, 2000)
 	p.HTTP(t, harness.Account{}, "GET", partners, nil, "Authorization", encoded(a)).Want(t, 401)
 }
@@ -125,7 +125,7 @@ func refusesMethods(t *testing.T, p platform) {
 	s, invitation := newScript(t), p.invite()
 	for _, method := range []string{"PUT", "DELETE", "PATCH"} {
 		refused := p.ocpi(method, credentials, encoded(invitation.TokenA), s.credentials("2.2.1")).want(405, 2000)
-		wantEqual(t, "Allow", refused.Header.Get("Allow"), "GET, POST")
+		harness.WantEqual(t, "Allow", refused.Header.Get("Allow"), "GET, POST")
 	}
 	c := encoded(s.post(p, "2.2.1", invitation).token())
 	for _, method := range []string{"POST", "PATCH"} {
@@ -163,7 +163,7 @@ func refusesBadObjects(t *testing.T, p platform) {
 	}
 	p.ocpi("POST", "/2.1.1/credentials", encoded(invitation.TokenA), s.credentials("2.2.1")).want(200, 2001, "country_code")
 	p.ocpi("POST", "/2.3.0/credentials", encoded(invitation.TokenA), with(s.credentials("2.3.0"), "roles", ours("role", "HUB"))).want(200, 2001, "HUB")
-	wantEqual(t, "callbacks", len(s.seen("GET")), 0)
+	harness.WantEqual(t, "callbacks", len(s.seen("GET")), 0)
 	s.post(p, "2.2.1", invitation).ok()
 }
 
@@ -202,12 +202,12 @@ func takesSendersHabits(t *testing.T, p platform) {
 	for name, habit := range habitsOfPartners {
 		s, invitation := newScript(t, habit), p.invite()
 		s.post(p, "2.2.1", invitation).ok()
-		wantEqual(t, name, p.access(invitation.ID), s.now().header("token-b"))
+		harness.WantEqual(t, name, p.access(invitation.ID), s.now().header("token-b"))
 	}
 	s, invitation := newScript(t), p.invite()
 	p.ocpi("POST", "/2.3.0/credentials/", encoded(invitation.TokenA), untidy(s.credentials("2.3.0"), "low")).ok()
-	wantEqual(t, "roles", p.partner(s.adopt(p, invitation.ID)).parties(), "EMSP:SE:LOW")
-	wantText(t, p.admin("GET", "/"+invitation.ID, nil).Body, `"hub_party_id":"NLHUB"`)
+	harness.WantEqual(t, "roles", p.partner(s.adopt(p, invitation.ID)).parties(), "EMSP:SE:LOW")
+	harness.WantText(t, p.admin("GET", "/"+invitation.ID, nil).Body, `"hub_party_id":"NLHUB"`)
 }
 
 func spendsTokenAOnce(t *testing.T, p platform) {
@@ -225,8 +225,8 @@ func spendsTokenAOnce(t *testing.T, p platform) {
 	for _, response := range responses {
 		outcomes[fmt.Sprint(response.Status, harness.Decode[reply](t, response.Body).Code)]++
 	}
-	wantEqual(t, "outcomes", fmt.Sprint(outcomes), "map[200 1000:1 401 2000:11]")
-	wantEqual(t, "valid tokens", p.partner(invitation.ID).ValidTokens, 1)
+	harness.WantEqual(t, "outcomes", fmt.Sprint(outcomes), "map[200 1000:1 401 2000:11]")
+	harness.WantEqual(t, "valid tokens", p.partner(invitation.ID).ValidTokens, 1)
 }
 
 func guardsRoles(t *testing.T, p platform) {
@@ -243,14 +243,14 @@ func guardsRoles(t *testing.T, p platform) {
 	rival.adopt(p, second.ID)
 	claim("PUT", "2.2.1", rivalC, "roles", held).want(200, 2001, "another partner holds")
 	claim("PUT", "2.1.1", rivalC, "party_id", holder.party).ok()
-	wantEqual(t, "roles in 2.1.1", p.partner(second.ID).parties(), "CPO:DE:"+holder.party)
+	harness.WantEqual(t, "roles in 2.1.1", p.partner(second.ID).parties(), "CPO:DE:"+holder.party)
 	p.ocpi("DELETE", credentials, encoded(c), nil).ok()
 	claim("PUT", "2.2.1", rivalC, "roles", held).ok()
 
 	third := p.invite("expected_roles", []object{{"role": "CPO", "country_code": "de", "party_id": rival.party}})
 	rival.post(p, "2.2.1", third).want(200, 2001, "expected")
 	rival.post(p, "2.1.1", third).ok()
-	wantEqual(t, "expected roles in 2.1.1", p.partner(third.ID).parties(), "CPO:DE:"+rival.party)
+	harness.WantEqual(t, "expected roles in 2.1.1", p.partner(third.ID).parties(), "CPO:DE:"+rival.party)
 }
 
 func keepsTokensUntilSuccessorIsUsed(t *testing.T, p platform) {
@@ -258,7 +258,7 @@ func keepsTokensUntilSuccessorIsUsed(t *testing.T, p platform) {
 	c := s.post(p, "2.2", invitation).token()
 	s.set(func(h *habits) { h.down = true })
 	s.put(p, "2.2.1", c, "refused").want(200, 3001)
-	wantEqual(t, "access after a refused PUT", p.access(invitation.ID), encoded("token-b"))
+	harness.WantEqual(t, "access after a refused PUT", p.access(invitation.ID), encoded("token-b"))
 
 	s.set(func(h *habits) { h.down, h.modules = false, []string{"tariffs"} })
 	var lost []string
@@ -266,8 +266,8 @@ func keepsTokensUntilSuccessorIsUsed(t *testing.T, p platform) {
 		lost = append(lost, s.put(p, "2.2.1", c, fmt.Sprint("token-", i)).token())
 	}
 	found := p.partner(invitation.ID)
-	wantEqual(t, "version, endpoint and tokens", fmt.Sprint(found.Version, " ", found.Endpoints[0]["identifier"], " ", found.ValidTokens), "2.2.1 tariffs 8")
-	wantEqual(t, "access", p.access(invitation.ID), encoded("token-9"))
+	harness.WantEqual(t, "version, endpoint and tokens", fmt.Sprint(found.Version, " ", found.Endpoints[0]["identifier"], " ", found.ValidTokens), "2.2.1 tariffs 8")
+	harness.WantEqual(t, "access", p.access(invitation.ID), encoded("token-9"))
 	p.takes(200, c, lost[8])
 	p.takes(401, c, lost[7])
 	p.takes(200, lost[9])
@@ -285,11 +285,11 @@ func guardsOurOwnRoles(t *testing.T, p platform) {
 	post("2.1.1", "country_code", "FR", "party_id", "CCC").want(200, 2001, "FR:CCC is the platform")
 	post("2.3.0", "roles", []object{ours}, "hub_party_id", "NLHUB").want(200, 2001, "is the platform")
 	post("2.3.0", "roles", []object{ours, sibling}, "hub_party_id", "NLHUB").ok()
-	wantEqual(t, "a hub's roles", p.partner(invitation.ID).parties(), "EMSP:FR:CCC")
+	harness.WantEqual(t, "a hub's roles", p.partner(invitation.ID).parties(), "EMSP:FR:CCC")
 
 	receiver := newScript(t)
 	receiver.onWrite(func(w http.ResponseWriter, r request) {
 		answer(w, 200, 1000, with(receiver.accept(r), "roles", []object{ours}))
 	})
-	wantText(t, receiver.receive(p).Want(t, 502).Body, "withdrawn", "is the platform")
+	harness.WantText(t, receiver.receive(p).Want(t, 502).Body, "withdrawn", "is the platform")
 }

@@ -169,7 +169,7 @@ func (s *script) callBack(r request) {
 		return
 	}
 	defer response.Body.Close()
-	wantEqual(s.t, "the status of the callback", response.StatusCode, 200)
+	harness.WantEqual(s.t, "the status of the callback", response.StatusCode, 200)
 }
 
 // accept carries out a POST or PUT, and returns the credentials for its reply: token-c, then token-d.

@@ -40,21 +40,21 @@ func picksTheNewestVersion(t *testing.T, p platform) {
 		s := newScript(t, func(h *habits) { h.versions, h.raw = append([]string{"3.0", version}, versions[:i]...), i == 0 })
 		id := s.connect(p)
 		post := s.seen("POST")[0]
-		wantEqual(t, "path", post.path, "/"+version+"/credentials")
-		wantEqual(t, "type", post.header.Get("Content-Type"), "application/json")
-		wantEqual(t, "flat", post.body["party_id"] == "CCC" && post.body["roles"] == nil, i == 0)
-		wantEqual(t, "access", p.access(id), s.now().header("token-c"))
+		harness.WantEqual(t, "path", post.path, "/"+version+"/credentials")
+		harness.WantEqual(t, "type", post.header.Get("Content-Type"), "application/json")
+		harness.WantEqual(t, "flat", post.body["party_id"] == "CCC" && post.body["roles"] == nil, i == 0)
+		harness.WantEqual(t, "access", p.access(id), s.now().header("token-c"))
 		p.takes(200, s.now().theirs)
 		p.ocpi("POST", credentials, encoded(s.now().theirs), s.credentials("2.2.1")).want(405, 2000)
 	}
 	s := newScript(t)
 	id := s.connect(p, "version", "2.2")
 	p.rotate(id).Want(t, 200)
-	wantEqual(t, "version after a rotation", p.partner(id).Version, "2.2")
+	harness.WantEqual(t, "version after a rotation", p.partner(id).Version, "2.2")
 	s.set(func(h *habits) { h.versions = []string{"2.1.1", "2.2.1"} })
-	wantText(t, p.rotate(id, "version", "2.3.0").Want(t, 502).Body, "no shared version")
+	harness.WantText(t, p.rotate(id, "version", "2.3.0").Want(t, 502).Body, "no shared version")
 	p.rotate(id).Want(t, 200)
-	wantEqual(t, "version after the partner dropped its own", p.partner(id).Version, "2.2.1")
+	harness.WantEqual(t, "version after the partner dropped its own", p.partner(id).Version, "2.2.1")
 }
 
 func takesReceiversHabits(t *testing.T, p platform) {
@@ -62,27 +62,27 @@ func takesReceiversHabits(t *testing.T, p platform) {
 		s := newScript(t, habit)
 		id := s.connect(p)
 		p.rotate(id).Want(t, 200)
-		wantEqual(t, name, p.access(id), s.now().header("token-d"))
-		wantEqual(t, name+": writes", len(s.seen("POST"))+len(s.seen("PUT")), 2)
+		harness.WantEqual(t, name, p.access(id), s.now().header("token-d"))
+		harness.WantEqual(t, name+": writes", len(s.seen("POST"))+len(s.seen("PUT")), 2)
 		p.admin("DELETE", "/"+id, nil).Want(t, 204)
-		wantEqual(t, name, s.now().ours, "unregistered")
+		harness.WantEqual(t, name, s.now().ours, "unregistered")
 	}
 	s := newScript(t)
 	s.onWrite(func(w http.ResponseWriter, r request) { answer(w, 200, 1000, untidy(s.accept(r), "low")) })
-	wantEqual(t, "roles", p.partner(s.connect(p)).parties(), "EMSP:SE:LOW")
+	harness.WantEqual(t, "roles", p.partner(s.connect(p)).parties(), "EMSP:SE:LOW")
 }
 
 func sendsNoPOSTInVain(t *testing.T, p platform) {
 	s := newScript(t)
-	wantText(t, s.receive(p, "required_modules", []string{"cdrs:SENDER", "cdrs", "tokens"}).Want(t, 502).Body, "modules: cdrs:SENDER, tokens")
-	wantText(t, s.receive(p, "token_a", "wrong").Want(t, 502).Body, "HTTP 401")
-	wantText(t, s.receive(p, "token_encoding", "raw").Want(t, 502).Body, "HTTP 401")
+	harness.WantText(t, s.receive(p, "required_modules", []string{"cdrs:SENDER", "cdrs", "tokens"}).Want(t, 502).Body, "modules: cdrs:SENDER, tokens")
+	harness.WantText(t, s.receive(p, "token_a", "wrong").Want(t, 502).Body, "HTTP 401")
+	harness.WantText(t, s.receive(p, "token_encoding", "raw").Want(t, 502).Body, "HTTP 401")
 	s.set(func(h *habits) { h.versions = []string{"2.0"} })
-	wantText(t, s.receive(p).Want(t, 502).Body, "no shared version")
+	harness.WantText(t, s.receive(p).Want(t, 502).Body, "no shared version")
 	s.set(func(h *habits) { h.versions = []string{strings.Repeat("x", 200<<10)} })
-	wantText(t, s.receive(p).Want(t, 502).Body, "longer than 262144 bytes")
-	wantEqual(t, "POSTs", len(s.seen("POST")), 0)
-	wantEqual(t, "record", s.record(p), "")
+	harness.WantText(t, s.receive(p).Want(t, 502).Body, "longer than 262144 bytes")
+	harness.WantEqual(t, "POSTs", len(s.seen("POST")), 0)
+	harness.WantEqual(t, "record", s.record(p), "")
 }
 
 func namesRefusals(t *testing.T, p platform) {
@@ -97,35 +97,35 @@ func namesRefusals(t *testing.T, p platform) {
 		},
 	} {
 		s := newScript(t, func(h *habits) { h.write = refuse })
-		wantText(t, s.receive(p).Want(t, 502).Body, mention)
-		wantEqual(t, "record", s.record(p), "")
+		harness.WantText(t, s.receive(p).Want(t, 502).Body, mention)
+		harness.WantEqual(t, "record", s.record(p), "")
 		p.takes(401, s.offered("POST"))
 
 		s.onWrite(nil)
 		id := s.connect(p)
 		s.onWrite(refuse)
-		wantText(t, p.rotate(id).Want(t, 502).Body, mention)
+		harness.WantText(t, p.rotate(id).Want(t, 502).Body, mention)
 		p.takes(200, s.offered("PUT"), s.now().theirs)
-		wantEqual(t, "access", p.access(id), encoded("token-c"))
+		harness.WantEqual(t, "access", p.access(id), encoded("token-c"))
 	}
 }
 
 func keepsTheTokenOfABadReply(t *testing.T, p platform) {
 	s := newScript(t)
-	wantText(t, s.receive(p, "expected_roles", []object{{"country_code": "DE", "party_id": "XYZ"}}).Want(t, 502).Body, "withdrawn", "expected")
-	wantEqual(t, "the script's token", s.now().ours, "unregistered")
-	wantEqual(t, "record", s.record(p), "")
+	harness.WantText(t, s.receive(p, "expected_roles", []object{{"country_code": "DE", "party_id": "XYZ"}}).Want(t, 502).Body, "withdrawn", "expected")
+	harness.WantEqual(t, "the script's token", s.now().ours, "unregistered")
+	harness.WantEqual(t, "record", s.record(p), "")
 	p.takes(401, s.now().theirs)
 
 	id := s.connect(p)
 	s.onWrite(func(w http.ResponseWriter, r request) { answer(w, 200, 1000, with(s.accept(r), "roles", "none")) })
-	wantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"party_id":"`+s.party)
-	wantEqual(t, "access", p.access(id), encoded(s.now().ours))
+	harness.WantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"party_id":"`+s.party)
+	harness.WantEqual(t, "access", p.access(id), encoded(s.now().ours))
 
 	s.onWrite(func(w http.ResponseWriter, r request) {
 		answer(w, 200, 1000, with(s.accept(r), "roles", []object{role("CPO", "FR", "CCC")}, "url", s.url+"/moved"))
 	})
-	wantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"versions_url":"`+s.url+`/versions"`)
+	harness.WantText(t, p.rotate(id).Want(t, 200).Body, "only the token", `"versions_url":"`+s.url+`/versions"`)
 }
 
 func waitsForTheNewTokenToBeUsed(t *testing.T, p platform) {
@@ -147,15 +147,15 @@ func saysWhenLockedOut(t *testing.T, p platform) {
 	b1 := s.now().theirs
 	s.onWrite(func(_ http.ResponseWriter, r request) { s.accept(r); cut() })
 	p.rotate(id).Want(t, 502)
-	wantEqual(t, "state", p.partner(id).State, "rotating")
+	harness.WantEqual(t, "state", p.partner(id).State, "rotating")
 	p.rotate(id).Want(t, 502)
 	found, b2 := p.partner(id), s.now().theirs
-	wantText(t, found.State+found.Advice+found.LastError, "locked_out", "PUT", "new token A", "HTTP 403")
+	harness.WantText(t, found.State+found.Advice+found.LastError, "locked_out", "PUT", "new token A", "HTTP 403")
 	p.takes(200, b2, b1)
 
 	s.put(p, "2.3.0", b2, "token-z").ok()
-	wantEqual(t, "state after its PUT", p.partner(id).State, "connected")
-	wantEqual(t, "access", p.access(id), encoded("token-z"))
+	harness.WantEqual(t, "state after its PUT", p.partner(id).State, "connected")
+	harness.WantEqual(t, "access", p.access(id), encoded("token-z"))
 	p.takes(401, b1)
 }
 
@@ -163,7 +163,7 @@ func endsLeakedTokensAtOnce(t *testing.T, p platform) {
 	s := newScript(t)
 	id := s.connect(p)
 	s.set(func(h *habits) { h.down = true })
-	wantText(t, p.rotate(id, "leak", true).Want(t, 502).Body, "old tokens have ended")
+	harness.WantText(t, p.rotate(id, "leak", true).Want(t, 502).Body, "old tokens have ended")
 	p.takes(401, s.now().theirs)
 	s.set(func(h *habits) { h.down = false })
 	p.rotate(id).Want(t, 200)
@@ -200,10 +200,10 @@ func refusesACrossingPUT(t *testing.T, p platform) {
 	id := s.connect(p)
 	s.during(p, "/"+id+"/rotate", object{}, func(request) {
 		crossing := p.ocpi("PUT", credentials, encoded(s.now().theirs), s.credentials("2.2.1")).want(200, 3000, "under way")
-		wantEqual(t, "Retry-After", crossing.Header.Get("Retry-After"), "1")
+		harness.WantEqual(t, "Retry-After", crossing.Header.Get("Retry-After"), "1")
 		p.rotate(id).Want(t, 409)
 	}).Want(t, 200)
-	wantEqual(t, "access", p.access(id), encoded(s.now().ours))
+	harness.WantEqual(t, "access", p.access(id), encoded(s.now().ours))
 	p.takes(200, s.now().theirs)
 
 	// The DELETE waits for the token that the open PUT brings.
@@ -211,7 +211,7 @@ func refusesACrossingPUT(t *testing.T, p platform) {
 	s.during(p, "/"+id+"/rotate", object{}, func(request) { p.admin("DELETE", "/"+id, nil).Want(t, 202) }).Want(t, 409)
 	p.takes(401, s.now().theirs)
 	p.admin("DELETE", "/"+id, nil).Want(t, 204)
-	wantEqual(t, "the script's token", s.now().ours, "unregistered")
+	harness.WantEqual(t, "the script's token", s.now().ours, "unregistered")
 }
 
 func acceptsAPUTInMidRegistration(t *testing.T, p platform) {
@@ -219,19 +219,19 @@ func acceptsAPUTInMidRegistration(t *testing.T, p platform) {
 	s.onWrite(func(_ http.ResponseWriter, r request) { s.accept(r); cut() })
 	failed := s.receive(p).Want(t, 502)
 	id := s.record(p)
-	wantText(t, failed.Body, "not known", id)
-	wantEqual(t, "state", p.partner(id).State, "registering")
+	harness.WantText(t, failed.Body, "not known", id)
+	harness.WantEqual(t, "state", p.partner(id).State, "registering")
 	p.admin("GET", "/"+id+"/access", nil).Want(t, 409)
 	p.takes(200, s.put(p, "2.3.0", s.now().theirs, "token-z").token())
-	wantEqual(t, "access", p.access(id), encoded("token-z"))
-	wantEqual(t, "roles", p.partner(id).parties(), "EMSP:DE:"+s.party)
+	harness.WantEqual(t, "access", p.access(id), encoded("token-z"))
+	harness.WantEqual(t, "roles", p.partner(id).parties(), "EMSP:DE:"+s.party)
 }
 
 func unregisters(t *testing.T, p platform) {
 	s := newScript(t)
 	id := s.connect(p)
 	s.set(func(h *habits) { h.down = true })
-	wantText(t, p.admin("DELETE", "/"+id, nil).Want(t, 202).Body, "unregistering", "closed")
+	harness.WantText(t, p.admin("DELETE", "/"+id, nil).Want(t, 202).Body, "unregistering", "closed")
 	p.takes(401, s.now().theirs)
 	p.rotate(id).Want(t, 409)
 	p.admin("DELETE", "/"+id+"?force=true", nil).Want(t, 204)
@@ -245,6 +245,6 @@ func keepsTokensFromOtherOrigins(t *testing.T, p platform) {
 		w.Header().Set("Location", other.url+r.path)
 		w.WriteHeader(http.StatusTemporaryRedirect)
 	})
-	wantText(t, p.rotate(id).Want(t, 502).Body, "another origin")
-	wantEqual(t, "requests elsewhere", len(other.seen("PUT")), 0)
+	harness.WantText(t, p.rotate(id).Want(t, 502).Body, "another origin")
+	harness.WantEqual(t, "requests elsewhere", len(other.seen("PUT")), 0)
 }

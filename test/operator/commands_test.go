@@ -3,22 +3,10 @@ package operator_test
 import (
 	"encoding/base64"
 	"fmt"
-	"os"
-	"path/filepath"
 	"strings"
-	"testing"
 
 	"github.com/credence/credence/test/internal/harness"
 )
-
-func writeFile(t testing.TB, dir, name, content string) string {
-	t.Helper()
-	path := filepath.Join(dir, name)
-	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
 
 // run runs a command, split at its spaces, and checks its exit code and that it prints each of the mentions.
 func (o operator) run(exitCode int, line, input string, mentions ...string) string {

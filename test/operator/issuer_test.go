@@ -155,7 +155,7 @@ func TestUnsafeSettingsStopTheStart(t *testing.T) {
 	for mention, settings := range map[string][]string{
 		"operator.audience":        {"operator.issuer=https://idp.example"},
 		"operator.allow_plaintext": {"operator.issuer=http://idp.example", "operator.audience=a"},
-		"no PEM certificate":       {"operator.ca_file=" + writeFile(t, t.TempDir(), "ca", "text")},
+		"no PEM certificate":       {"operator.ca_file=" + harness.WriteFile(t, t.TempDir(), "ca", "text")},
 	} {
 		result := harness.Command{Args: []string{"serve"}, Env: harness.Embedded(t).Env(settings...)}.Run(t)
 		if result.ExitCode == 0 || !strings.Contains(result.Stderr, mention) {

@@ -19,7 +19,7 @@ func (o operator) httpie(status, input string, args ...string) (head, body strin
 	var stderr bytes.Buffer
 	command := exec.CommandContext(harness.Context(o), "/usr/bin/http", append(args, "--print=hb")...)
 	settings := o.TempDir()
-	writeFile(o, settings, "config.json", `{"disable_update_warnings":true}`) // or it asks the Internet for a newer release
+	harness.WriteFile(o, settings, "config.json", `{"disable_update_warnings":true}`) // or it asks the Internet for a newer release
 	command.Env, command.Stdin, command.Stderr = []string{"HTTPIE_CONFIG_DIR=" + settings}, strings.NewReader(input), &stderr
 	output, err := command.Output()
 	head, body, _ = strings.Cut(string(output), "\r\n\r\n")

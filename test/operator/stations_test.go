@@ -5,7 +5,6 @@ import (
 	"net/url"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/credence/credence/test/internal/harness"
 )
@@ -115,22 +114,7 @@ func testChanges(o operator) {
 
 // together makes the calls at once, and counts their statuses.
 func (o operator) together(calls ...func() (harness.Response, error)) map[int]int {
-	statuses := make([]int, len(calls))
-	var running sync.WaitGroup
-	for i, call := range calls {
-		running.Go(func() {
-			response, err := call()
-			if statuses[i] = response.Status; err != nil {
-				o.Error(err)
-			}
-		})
-	}
-	running.Wait()
-	counts := map[int]int{}
-	for _, status := range statuses {
-		counts[status]++
-	}
-	return counts
+	return harness.Together(o, len(calls), func(i int) (harness.Response, error) { return calls[i]() })
 }
 
 func (o operator) later(count int, method, path string, body any) []func() (harness.Response, error) {

@@ -56,7 +56,7 @@ func rights(c client) {
 	refusedLinks := func(c client, addresses ...string) {
 		for _, address := range addresses {
 			_, err := harness.Attach(harness.Context(c), c.conn, c.expand(address), nil, nil)
-			wantCondition(c, err, "amqp:unauthorized-access")
+			harness.WantCondition(c, err, "amqp:unauthorized-access")
 		}
 	}
 

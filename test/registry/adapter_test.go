@@ -61,7 +61,7 @@ func adapterOnProton(c client) {
 	try("tenant disabled", login{User: "sha-256@" + closed.tenant, Password: "hono-secret"})
 
 	input, err := json.Marshal(logins)
-	c.check(err)
+	harness.Check(c, err)
 	account := c.server.NewAccount(c, "adapter", "*")
 	result := harness.Proton(c, "testdata/adapter.py", string(input), c.server.AMQPURL, account.Name, account.Password).Want(c, 0)
 	c.equal("outcomes", strings.Split(strings.TrimSpace(result.Stdout), "\n"), want)

@@ -1,10 +1,8 @@
 package registry_test
 
 import (
-	"errors"
 	"fmt"
 	"strings"
-	"testing"
 
 	"github.com/Azure/go-amqp"
 	"golang.org/x/sync/errgroup"
@@ -107,7 +105,7 @@ func pipelinedGets(c client) {
 	answered := map[uint64]bool{}
 	for range count - count/20 {
 		reply, err := links.Receive(ctx)
-		c.check(err)
+		harness.Check(c, err)
 		id := reply.Properties.CorrelationID.(uint64)
 		want := 200
 		if id%20 == 10 {
@@ -118,15 +116,8 @@ func pipelinedGets(c client) {
 		}
 		answered[id] = true
 	}
-	c.check(group.Wait())
+	harness.Check(c, group.Wait())
 	c.equal("outcomes", outcomes, map[string]int{"*encoding.StateAccepted": count - count/20, "*encoding.StateRejected": count / 20})
 	// The adapter on Proton checks the amount of credit, which this client does not show.
 	links.Call(c, "get", []byte(query("hashed-password", "a"))).Want(c, 200)
-}
-
-func wantCondition(t testing.TB, err error, want amqp.ErrCond) {
-	t.Helper()
-	if refusal, ok := errors.AsType[*amqp.Error](err); !ok || refusal.Condition != want {
-		t.Errorf("got %v, want %s", err, want)
-	}
 }

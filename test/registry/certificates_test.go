@@ -24,20 +24,13 @@ type certificate struct {
 
 var rsaKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
 
-func (c client) check(err error) {
-	c.Helper()
-	if err != nil {
-		c.Fatal(err)
-	}
-}
-
 // sign returns a certificate that is valid now. Without an issuer it is a CA; without a key it gets an EC key.
 func (c client) sign(issuer *certificate, key crypto.Signer, subject pkix.Name) *certificate {
 	c.Helper()
 	var err error
 	if key == nil {
 		key, err = ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-		c.check(err)
+		harness.Check(c, err)
 	}
 	template := &x509.Certificate{
 		Subject: subject, NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(24 * time.Hour),
@@ -47,9 +40,9 @@ func (c client) sign(issuer *certificate, key crypto.Signer, subject pkix.Name) 
 		issuer = &certificate{template, key}
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, issuer.Certificate, key.Public(), issuer.key)
-	c.check(err)
+	harness.Check(c, err)
 	parsed, err := x509.ParseCertificate(der)
-	c.check(err)
+	harness.Check(c, err)
 	return &certificate{parsed, key}
 }
 
@@ -57,7 +50,7 @@ func (c client) newCA() *certificate { return c.sign(nil, nil, uniqueName()) }
 
 func (c client) newRSACA() *certificate {
 	key, err := rsaKey()
-	c.check(err)
+	harness.Check(c, err)
 	return c.sign(nil, key, uniqueName())
 }
 

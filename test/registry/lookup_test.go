@@ -229,7 +229,7 @@ func malformedRequests(c client) {
 			links := harness.OpenLinks(c, c.conn, c.expand(api.address))
 			request := links.Request(api.subject, []byte(c.expand(api.body)))
 			request.ApplicationProperties, request.Properties.Subject = api.properties, nil
-			wantCondition(c, links.Sender.Send(harness.Context(c), request, nil), "hono:bad-request")
+			harness.WantCondition(c, links.Sender.Send(harness.Context(c), request, nil), "hono:bad-request")
 			request.Properties.Subject = &api.subject
 			links.CallMessage(c, request).Want(c, 200)
 		})

@@ -129,7 +129,7 @@ func deviceManagement(c client) {
 	})
 	for name, body := range map[string]any{"a body": `{"ext":{}}`, "an empty body": "", "no body or content-type": nil} {
 		c.run("create without an id, with "+name, func(c client) {
-			c.check(uuid.Validate(c.created("/devices/{t}", c.do(201, "POST /devices/{t}", body))))
+			harness.Check(c, uuid.Validate(c.created("/devices/{t}", c.do(201, "POST /devices/{t}", body))))
 		})
 	}
 	c.run("create with each legal character", func(c client) {
@@ -170,7 +170,7 @@ func deviceManagement(c client) {
 		c.equal("auto-provisioned", c.member(device, "status/auto-provisioned") == "true", false)
 		for _, member := range []string{"status/created", "status/updated"} {
 			_, err := time.Parse(time.RFC3339, c.text(device, member))
-			c.check(err)
+			harness.Check(c, err)
 		}
 		c.assert(200, "d", "")
 		c.credentials(200, "psk", "a")
@@ -205,7 +205,7 @@ func tenantManagement(c client) {
 		c.has(c.get("/tenants/{t}"), "enabled", "true")
 	})
 	c.run("create with a generated id", func(c client) {
-		c.check(uuid.Validate(c.created("/tenants", c.do(201, "POST /tenants", nil))))
+		harness.Check(c, uuid.Validate(c.created("/tenants", c.do(201, "POST /tenants", nil))))
 	})
 	c.run("create with every member", func(c client) {
 		body := object(tenantMembers, `"enabled":false,"alias":"alias-{t}","trust-anchor-group":"g","registration-limits":{"max-devices":1,"max-credentials-per-device":2}`)

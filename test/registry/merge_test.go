@@ -33,7 +33,7 @@ func merge(c client) {
 	rule("a secret without an id is new", func(c client, hash, _, _ string) {
 		c.do(204, put, array(password("a")))
 		id := c.text(c.get(path), "0/secrets/0/id")
-		c.check(uuid.Validate(id))
+		harness.Check(c, uuid.Validate(id))
 		c.equal("same id", strings.Contains(hash, id), false)
 	})
 	rule("only key material is inherited", func(c client, hash, first, second string) {

@@ -44,7 +44,7 @@ func certificateProvisioning(c client) {
 			c.equal("has a secret", c.member(reply.Body, "secrets/0") != "", true)
 			device := c.text(reply.Body, "device-id")
 			if test.device == "" {
-				c.check(uuid.Validate(device))
+				harness.Check(c, uuid.Validate(device))
 			} else {
 				c.equal("device id", device, test.device)
 			}

@@ -119,10 +119,6 @@ func (p platform) partner(t testing.TB) caller {
 	}
 }
 
-func basic(user, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(user+":"+password))
-}
-
 func (p platform) setPassword(t testing.TB, tenant, id, password string) {
 	p.admin(t, "PUT", "/v1/credentials/"+tenant+"/"+url.PathEscape(id), []object{
 		{"type": "hashed-password", "auth-id": "of-" + id, "secrets": []object{{"pwd-plain": password}}},
@@ -134,7 +130,7 @@ func (p platform) device(t testing.TB, tenant, id string) caller {
 	p.AddDevice(t, tenant, id)
 	p.setPassword(t, tenant, id, password)
 	return caller{
-		basic("of-"+id+"@"+tenant, password), identity{Kind: "device", Subject: id, Tenant: tenant},
+		harness.Basic("of-"+id+"@"+tenant, password), identity{Kind: "device", Subject: id, Tenant: tenant},
 		func() { p.admin(t, "PUT", "/v1/credentials/"+tenant+"/"+id, "[]", 204) },
 	}
 }

@@ -22,25 +22,18 @@ import (
 	"github.com/credence/credence/test/testenv"
 )
 
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // send makes a request from one of the loopback addresses.
 func send(t *testing.T, from, method, url string, header http.Header) (int, http.Header, string) {
 	t.Helper()
 	request, err := http.NewRequestWithContext(harness.Context(t), method, url, strings.NewReader("payload"))
-	must(t, err)
+	harness.Check(t, err)
 	request.Header = header
 	dialer := &net.Dialer{LocalAddr: &net.TCPAddr{IP: net.ParseIP(from)}}
 	response, err := (&http.Transport{DialContext: dialer.DialContext, DisableKeepAlives: true}).RoundTrip(request)
-	must(t, err)
+	harness.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	must(t, err)
+	harness.Check(t, err)
 	return response.StatusCode, response.Header, string(body)
 }
 
@@ -49,7 +42,7 @@ const printedQuery = "kind=oauth,ishare,ocpi,device"
 // startNginx runs the configuration of the docs with other ports and that query, and returns its URL.
 func startNginx(t *testing.T, credence, api, query string) string {
 	page, err := os.ReadFile("../../docs/verify.md")
-	must(t, err)
+	harness.Check(t, err)
 	printed := string(regexp.MustCompile("(?s)```nginx\n(.*?)```").FindSubmatch(page)[1])
 	for _, kind := range []string{"client_body", "proxy", "fastcgi", "uwsgi", "scgi"} {
 		printed += kind + "_temp_path " + kind + ";"
@@ -69,12 +62,12 @@ func startNginx(t *testing.T, credence, api, query string) string {
 // runNginx reports whether nginx has come to listen, after which it writes its pid.
 func runNginx(t *testing.T, configuration string) (listens bool) {
 	dir := t.TempDir()
-	must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(configuration), 0o600))
+	harness.Check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(configuration), 0o600))
 	command := exec.Command("/usr/sbin/nginx", "-p", dir, "-c", "nginx.conf", "-e", "stderr")
 	var log strings.Builder
 	command.Stderr = &log
 	testenv.EndWithTests(command)
-	must(t, command.Start())
+	harness.Check(t, command.Start())
 	exited := make(chan error, 1)
 	go func() { exited <- command.Wait() }()
 	t.Cleanup(func() {
@@ -100,7 +93,7 @@ type arrival struct {
 // countConnections returns a URL that leads to target, and the number of connections made to it.
 func countConnections(t *testing.T, target string) (string, *atomic.Int32) {
 	address, err := url.Parse(target)
-	must(t, err)
+	harness.Check(t, err)
 	relay, count := httptest.NewUnstartedServer(httputil.NewSingleHostReverseProxy(address)), new(atomic.Int32)
 	relay.Config.ConnState = func(_ net.Conn, state http.ConnState) {
 		if state == http.StateNew {
@@ -153,7 +146,7 @@ func TestBehindNginx(t *testing.T) {
 
 	tenant := p.NewTenant(t)
 	victim := p.device(t, tenant, "victim")
-	guessUntilThrottled(t, func(password string) int { return status(guesser, proxy, basic("of-victim@"+tenant, password)) })
+	guessUntilThrottled(t, func(password string) int { return status(guesser, proxy, harness.Basic("of-victim@"+tenant, password)) })
 	if got := status(honest, proxy, victim.authorization); got != 200 {
 		t.Errorf("guesses from another address got the device a %d", got)
 	}

@@ -60,9 +60,9 @@ func rate(b *testing.B, p platform, path, headers string) float64 {
 	begin := time.Now()
 	for i := range counts {
 		conn, err := net.Dial("tcp", address)
-		must(b, err)
+		harness.Check(b, err)
 		defer conn.Close()
-		must(b, conn.SetDeadline(begin.Add(harness.Patience)))
+		harness.Check(b, conn.SetDeadline(begin.Add(harness.Patience)))
 		group.Go(func() error {
 			for replies := bufio.NewReader(conn); time.Since(begin) < turn; counts[i]++ {
 				if _, err := conn.Write(request); err != nil {
@@ -75,7 +75,7 @@ func rate(b *testing.B, p platform, path, headers string) float64 {
 			return nil
 		})
 	}
-	must(b, group.Wait())
+	harness.Check(b, group.Wait())
 	total := 0
 	for _, count := range counts {
 		total += count

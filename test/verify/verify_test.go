@@ -67,7 +67,7 @@ func answers(t *testing.T, p platform, callers []caller) {
 }
 
 func refusals(t *testing.T, p platform, callers []caller) {
-	bad := []string{"", "Bearer", "Basic !", "Basic YQ==", "Digest a", "Token " + strings.Repeat("a", 9000), basic(p.Admin.Name, p.Admin.Password)}
+	bad := []string{"", "Bearer", "Basic !", "Basic YQ==", "Digest a", "Token " + strings.Repeat("a", 9000), harness.Basic(p.Admin.Name, p.Admin.Password)}
 	for _, c := range callers {
 		scheme, secret, _ := strings.Cut(c.authorization, " ")
 		bad = append(bad, secret, c.authorization[:len(c.authorization)-4], map[string]string{"Bearer": "Token ", "Token": "Bearer ", "Basic": "Bearer "}[scheme]+secret)
@@ -125,7 +125,7 @@ func devices(t *testing.T, p platform, _ []caller) {
 		p.verify(t, d.authorization, "").Want(t, status)
 	}
 	want(200)
-	p.verify(t, basic("of-d@"+p.NewTenant(t, "d"), password), "").Want(t, 401)
+	p.verify(t, harness.Basic("of-d@"+p.NewTenant(t, "d"), password), "").Want(t, 401)
 	for _, path := range []string{"/v1/tenants/" + tenant, "/v1/devices/" + tenant + "/d"} {
 		p.admin(t, "PUT", path, object{"enabled": false}, 204)
 		want(401)
@@ -168,11 +168,11 @@ func guessing(t *testing.T, p platform, callers []caller) {
 	for _, user := range []string{"of-victim@" + tenant, "of-nobody@" + tenant} {
 		guessUntilThrottled(t, func(password string) int {
 			claimed := "192.0.2." + strings.TrimPrefix(password, "guess-")
-			return p.HTTP(t, nobody, "GET", "/v1/verify", nil, "Authorization", basic(user, password), "X-Forwarded-For", claimed).Status
+			return p.HTTP(t, nobody, "GET", "/v1/verify", nil, "Authorization", harness.Basic(user, password), "X-Forwarded-For", claimed).Status
 		})
 	}
 	for i := range 200 {
-		p.verify(t, basic(fmt.Sprint(i, "@", tenant), "guess"), "").Want(t, 401)
+		p.verify(t, harness.Basic(fmt.Sprint(i, "@", tenant), "guess"), "").Want(t, 401)
 		p.verify(t, fmt.Sprint("Bearer ishare_", i), "").Want(t, 401)
 	}
 	for _, c := range append(callers[:4:4], p.device(t, tenant, "newcomer")) {

@@ -61,27 +61,22 @@ func (c Certificate) Settings(listener string) []string {
 
 func (c Certificate) sign(t testing.TB, template *x509.Certificate) Certificate {
 	t.Helper()
-	check := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	check(err)
+	Check(t, err)
 	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
 	if c.Leaf == nil {
 		c.Leaf, c.PrivateKey = template, key
 	}
 	certificateDER, err := x509.CreateCertificate(rand.Reader, template, c.Leaf, key.Public(), c.PrivateKey)
-	check(err)
+	Check(t, err)
 	keyDER, err := x509.MarshalPKCS8PrivateKey(key)
-	check(err)
+	Check(t, err)
 
 	dir := t.TempDir()
 	signed := Certificate{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem")}
-	check(os.WriteFile(signed.CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificateDER}), 0o600))
-	check(os.WriteFile(signed.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
+	Check(t, os.WriteFile(signed.CertFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificateDER}), 0o600))
+	Check(t, os.WriteFile(signed.KeyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: keyDER}), 0o600))
 	signed.Certificate, err = tls.LoadX509KeyPair(signed.CertFile, signed.KeyFile)
-	check(err)
+	Check(t, err)
 	return signed
 }
