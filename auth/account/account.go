@@ -4,7 +4,6 @@ package account
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"runtime"
 	"slices"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/internal/slowhash"
 	"github.com/credence/credence/auth/internal/throttle"
 	"github.com/credence/credence/auth/internal/version"
@@ -123,7 +123,7 @@ func (s *Service) Create(ctx context.Context, who *auth.Caller, document []byte)
 	}
 	next.ID = uuid.NewString()
 	return next.Account, s.store.Update(ctx, partition, func(tx *store.Tx) error {
-		old, err := decode(tx.Get(key(next.Name)))
+		old, err := jsonrec.Decode[record](tx.Get(key(next.Name)))
 		if err != nil {
 			return err
 		}
@@ -198,22 +198,7 @@ func (s *Service) List(ctx context.Context, who *auth.Caller, page auth.Page) ([
 	if err := who.Need(auth.Admin); err != nil {
 		return nil, 0, err
 	}
-	if err := page.Check(); err != nil {
-		return nil, 0, err
-	}
-	stored, err := s.store.List(ctx, accounts, store.Range{Offset: page.Offset, Limit: page.Size})
-	if err != nil {
-		return nil, 0, err
-	}
-	var list []Account
-	for _, item := range stored.Records {
-		r, err := existing(item.Value, nil)
-		if err != nil {
-			return nil, 0, err
-		}
-		list = append(list, r.Account)
-	}
-	return list, stored.Total, nil
+	return jsonrec.List(ctx, s.store, accounts, page, existing, func(r *record) Account { return r.Account })
 }
 
 // History returns changes to the accounts, newest first.
@@ -233,12 +218,7 @@ func replace(tx *store.Tx, name string, old, next *record) error {
 		tx.Delete(key(name))
 		return nil
 	}
-	value, err := json.Marshal(next)
-	if err != nil {
-		return err
-	}
-	tx.Put(key(name), value)
-	return nil
+	return jsonrec.Put(tx, key(name), next, time.Time{})
 }
 
 func setAdmin(tx *store.Tx, name string, isAdmin bool) error {
@@ -256,11 +236,7 @@ func setAdmin(tx *store.Tx, name string, isAdmin bool) error {
 	if len(names) == 0 {
 		return auth.Conflict.Errorf("%q is the last enabled account with the role admin; make another first", name)
 	}
-	if value, err = json.Marshal(names); err != nil {
-		return err
-	}
-	tx.Put(admins, value)
-	return nil
+	return jsonrec.Put(tx, admins, &names, time.Time{})
 }
 
 // key is where an account is stored. No name is as long as the cut leaves one.
@@ -268,23 +244,7 @@ func key(name string) store.Key {
 	return store.Key{Collection: accounts, ID: name[:min(len(name), maxNameBytes+1)]}
 }
 
-// decode takes the result of a read, and returns nil for an absent account.
-func decode(value []byte, err error) (*record, error) {
-	if value == nil || err != nil {
-		return nil, err
-	}
-	r := new(record)
-	if err := json.Unmarshal(value, r); err != nil {
-		return nil, errors.Join(store.ErrCorrupt, err)
-	}
-	return r, nil
-}
-
-// existing is decode for an account that has to be there.
+// existing takes the result of reading an account that has to be there.
 func existing(value []byte, err error) (*record, error) {
-	r, err := decode(value, err)
-	if r == nil && err == nil {
-		err = auth.NotFound.Errorf("no such account")
-	}
-	return r, err
+	return jsonrec.Existing[record]("account", value, err)
 }

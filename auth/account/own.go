@@ -7,6 +7,7 @@ import (
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/email"
 	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/store"
 )
 
@@ -39,7 +40,7 @@ func (s *Service) ChangeOwn(ctx context.Context, login *Login, document []byte, 
 		return err
 	}
 	return s.store.Update(ctx, partition, func(tx *store.Tx) error {
-		old, err := decode(tx.Get(key(name)))
+		old, err := jsonrec.Decode[record](tx.Get(key(name)))
 		if err != nil {
 			return err
 		}

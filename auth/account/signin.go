@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/internal/throttle"
 	"github.com/credence/credence/store"
 )
@@ -43,7 +44,7 @@ func (s *Service) SignIn(ctx context.Context, name, password string, from netip.
 	if len(name) > maxNameBytes || len(password) > maxPasswordBytes {
 		return nil, errRefused
 	}
-	r, err := decode(s.store.Get(ctx, key(name)))
+	r, err := jsonrec.Decode[record](s.store.Get(ctx, key(name)))
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +69,7 @@ func (s *Service) SignIn(ctx context.Context, name, password string, from netip.
 // SignInVerified signs in an account whose name the transport has proved, as
 // with a client certificate.
 func (s *Service) SignInVerified(ctx context.Context, name string) (*Login, error) {
-	r, err := decode(s.store.Get(ctx, key(name)))
+	r, err := jsonrec.Decode[record](s.store.Get(ctx, key(name)))
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +86,7 @@ func Queue(batch *store.Batch, name string) int { return batch.Add(accounts, []b
 // Queued returns the account that [Queue] asked for, or nil if it is absent or
 // disabled. It proves nothing about who is calling.
 func Queued(batch *store.Batch, slot int) (*Login, error) {
-	r, err := decode(batch.Value(slot))
+	r, err := jsonrec.Decode[record](batch.Value(slot))
 	if r == nil || !r.Enabled {
 		return nil, err
 	}

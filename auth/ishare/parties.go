@@ -6,11 +6,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
 	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/ishare/internal/pki"
 	"github.com/credence/credence/store"
 )
@@ -44,7 +43,7 @@ func cutoffKey(id string) store.Key { return store.Key{Collection: cutoffs, ID: 
 
 // noteSuccess makes or refreshes the entry of a party that is getting a token.
 func noteSuccess(tx *store.Tx, p *proof, now time.Time) error {
-	entry, err := decodeParty(tx.Get(partyKey(p.clientID)))
+	entry, err := jsonrec.Decode[Party](tx.Get(partyKey(p.clientID)))
 	if err != nil {
 		return err
 	}
@@ -70,7 +69,11 @@ func (s *Service) GetParty(ctx context.Context, who *auth.Caller, id string) (Pa
 	if err := who.Need(auth.Admin); err != nil {
 		return Party{}, err
 	}
-	return existingParty(s.store.Get(ctx, partyKey(id)))
+	entry, err := existingParty(s.store.Get(ctx, partyKey(id)))
+	if err != nil {
+		return Party{}, err
+	}
+	return *entry, nil
 }
 
 // ListParties returns a page of the entries in the order of their ids, and how
@@ -79,20 +82,7 @@ func (s *Service) ListParties(ctx context.Context, who *auth.Caller, page auth.P
 	if err := who.Need(auth.Admin); err != nil {
 		return nil, 0, err
 	}
-	if err := page.Check(); err != nil {
-		return nil, 0, err
-	}
-	stored, err := s.store.List(ctx, parties, store.Range{Offset: page.Offset, Limit: page.Size})
-	if err != nil {
-		return nil, 0, err
-	}
-	list := make([]Party, len(stored.Records))
-	for i, record := range stored.Records {
-		if list[i], err = existingParty(record.Value, nil); err != nil {
-			return nil, 0, err
-		}
-	}
-	return list, stored.Total, nil
+	return jsonrec.List(ctx, s.store, parties, page, existingParty, func(entry *Party) Party { return *entry })
 }
 
 // UpdateParty is [Service.SetBlocked] for a JSON document. It takes all that
@@ -129,7 +119,7 @@ func (s *Service) SetBlocked(ctx context.Context, who *auth.Caller, id string, b
 	return s.store.Update(ctx, partition, func(tx *store.Tx) error {
 		entry, err := existingParty(tx.Get(partyKey(id)))
 		if blocked && auth.NotFound.Is(err) {
-			entry, err = Party{ID: id}, nil
+			entry, err = &Party{ID: id}, nil
 		}
 		if err != nil || entry.Blocked == blocked {
 			return err
@@ -140,7 +130,7 @@ func (s *Service) SetBlocked(ctx context.Context, who *auth.Caller, id string, b
 			s.endTokens(tx, id)
 		}
 		tx.Log(who.Name, store.Change{Action: action, Subject: id})
-		return putParty(tx, &entry)
+		return putParty(tx, entry)
 	})
 }
 
@@ -167,32 +157,9 @@ func (s *Service) History(ctx context.Context, who *auth.Caller, page auth.Page,
 }
 
 func putParty(tx *store.Tx, entry *Party) error {
-	value, err := json.Marshal(entry)
-	if err == nil {
-		tx.Put(partyKey(entry.ID), value)
-	}
-	return err
+	return jsonrec.Put(tx, partyKey(entry.ID), entry, time.Time{})
 }
 
-// decodeParty takes the result of a read, and returns nil for an absent entry.
-func decodeParty(value []byte, err error) (*Party, error) {
-	if value == nil || err != nil {
-		return nil, err
-	}
-	entry := new(Party)
-	if err := json.Unmarshal(value, entry); err != nil {
-		return nil, errors.Join(store.ErrCorrupt, err)
-	}
-	return entry, nil
-}
-
-func existingParty(value []byte, err error) (Party, error) {
-	entry, err := decodeParty(value, err)
-	if err != nil {
-		return Party{}, err
-	}
-	if entry == nil {
-		return Party{}, auth.NotFound.Errorf("no such iSHARE party")
-	}
-	return *entry, nil
+func existingParty(value []byte, err error) (*Party, error) {
+	return jsonrec.Existing[Party]("iSHARE party", value, err)
 }

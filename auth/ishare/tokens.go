@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/internal/pack"
 	"github.com/credence/credence/auth/ishare/internal/jwt"
 	"github.com/credence/credence/store"
@@ -101,7 +102,7 @@ func (s *Service) commitToken(tx *store.Tx, p *proof, value string) error {
 	record.String(p.clientID)
 	record.Count(len(p.party.IDs))
 	for _, id := range p.party.IDs {
-		entry, err := decodeParty(tx.Get(partyKey(id)))
+		entry, err := jsonrec.Decode[Party](tx.Get(partyKey(id)))
 		if err != nil {
 			return err
 		}

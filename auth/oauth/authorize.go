@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/oauth/internal/redirect"
 	"github.com/credence/credence/store"
 )
@@ -57,7 +58,7 @@ func (s *Service) ReadAuthorization(ctx context.Context, query string) (*Authori
 	if err := p.err(); err != nil {
 		return nil, err
 	}
-	if a.client, err = decode[clientRecord](s.store.Get(ctx, clientKey(id))); a.client == nil {
+	if a.client, err = jsonrec.Decode[clientRecord](s.store.Get(ctx, clientKey(id))); a.client == nil {
 		return nil, cmp.Or(err, auth.Invalid.Errorf("no application is registered with this client_id"))
 	}
 	a.ClientName = a.client.Name
@@ -203,15 +204,15 @@ func (s *Service) issueCode(ctx context.Context, a *Authorization, session *Sess
 	}
 	err = s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error {
 		code = ""
-		record, err := decode[sessionRecord](tx.Get(session.handle.key(sessions)))
+		record, err := jsonrec.Decode[sessionRecord](tx.Get(session.handle.key(sessions)))
 		if record == nil {
 			return err
 		}
 		code = h.format(codePrefix)
 		return cmp.Or(
 			s.makeRoomForGrant(ctx, tx, h.owner),
-			put(tx, session.handle.key(sessions), record, record.Expires), // so that a sign-out cannot miss this grant
-			put(tx, h.key(grants), g, now.Add(s.options.CodeLifetime)),
+			jsonrec.Put(tx, session.handle.key(sessions), record, record.Expires), // so that a sign-out cannot miss this grant
+			jsonrec.Put(tx, h.key(grants), g, now.Add(s.options.CodeLifetime)),
 		)
 	})
 	return code, err

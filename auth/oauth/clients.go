@@ -9,6 +9,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/internal/version"
 	"github.com/credence/credence/auth/oauth/internal/redirect"
 	"github.com/credence/credence/store"
@@ -114,7 +115,7 @@ func (s *Service) ReplaceClientSecret(ctx context.Context, who *auth.Caller, id 
 		r.Client = c.Client
 		c.setSecret(r.Secret)
 		tx.Log(who.Name, store.Change{Action: "client.update", Subject: id, Detail: "new-secret"})
-		return put(tx, clientKey(id), c, time.Time{})
+		return jsonrec.Put(tx, clientKey(id), c, time.Time{})
 	})
 	return r, err
 }
@@ -148,22 +149,10 @@ func (s *Service) Client(ctx context.Context, who *auth.Caller, id string) (Clie
 
 // Clients returns a page of the clients in the order of their ids, and how many there are.
 func (s *Service) Clients(ctx context.Context, who *auth.Caller, page auth.Page) ([]Client, int, error) {
-	if err := cmp.Or(who.Need(auth.Admin), page.Check()); err != nil {
+	if err := who.Need(auth.Admin); err != nil {
 		return nil, 0, err
 	}
-	found, err := s.store.List(ctx, clients, store.Range{Offset: page.Offset, Limit: page.Size})
-	if err != nil {
-		return nil, 0, err
-	}
-	var list []Client
-	for _, item := range found.Records {
-		c, err := existingClient(item.Value, nil)
-		if err != nil {
-			return nil, 0, err
-		}
-		list = append(list, c.Client)
-	}
-	return list, found.Total, nil
+	return jsonrec.List(ctx, s.store, clients, page, existingClient, func(c *clientRecord) Client { return c.Client })
 }
 
 // History returns changes to the clients and the signing keys, newest first.
@@ -172,11 +161,7 @@ func (s *Service) History(ctx context.Context, who *auth.Caller, page auth.Page,
 }
 
 func existingClient(value []byte, err error) (*clientRecord, error) {
-	c, err := decode[clientRecord](value, err)
-	if c == nil && err == nil {
-		err = auth.NotFound.Errorf("no such client")
-	}
-	return c, err
+	return jsonrec.Existing[clientRecord]("client", value, err)
 }
 
 // replaceClient stores next in place of old, either of which may be nil, and
@@ -185,7 +170,7 @@ func replaceClient(tx *store.Tx, id string, old, next *clientRecord) error {
 	wanted := next.origins()
 	for _, origin := range slices.Concat(old.origins(), wanted) {
 		key := store.Key{Collection: origins, ID: origin}
-		held, err := decode[[]string](tx.Get(key))
+		held, err := jsonrec.Decode[[]string](tx.Get(key))
 		if err != nil {
 			return err
 		}
@@ -198,7 +183,7 @@ func replaceClient(tx *store.Tx, id string, old, next *clientRecord) error {
 		}
 		if len(ids) == 0 {
 			tx.Delete(key)
-		} else if err := put(tx, key, &ids, time.Time{}); err != nil {
+		} else if err := jsonrec.Put(tx, key, &ids, time.Time{}); err != nil {
 			return err
 		}
 	}
@@ -206,7 +191,7 @@ func replaceClient(tx *store.Tx, id string, old, next *clientRecord) error {
 		tx.Delete(clientKey(id))
 		return nil
 	}
-	return put(tx, clientKey(id), next, time.Time{})
+	return jsonrec.Put(tx, clientKey(id), next, time.Time{})
 }
 
 func (c *clientRecord) origins() []string {
@@ -242,7 +227,7 @@ func (s *Service) authenticate(ctx context.Context, r Request, p *parameters) (*
 
 // check takes the result of reading the client.
 func (given clientCredentials) check(value []byte, err error) (*clientRecord, error) {
-	c, err := decode[clientRecord](value, err)
+	c, err := jsonrec.Decode[clientRecord](value, err)
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/credence/credence/auth"
+	"github.com/credence/credence/auth/internal/jsonrec"
 )
 
 const (
@@ -109,7 +110,7 @@ func (s *Service) exchangeTarget(ctx context.Context, call *tokenCall) (*clientR
 	case len(audiences) == 0:
 		return nil, invalidRequest.errorf("the parameter audience is missing")
 	}
-	target, err := decode[clientRecord](s.store.Get(ctx, clientKey(audiences[0])))
+	target, err := jsonrec.Decode[clientRecord](s.store.Get(ctx, clientKey(audiences[0])))
 	if target == nil && err == nil {
 		err = invalidTarget.errorf("the audience is not a registered client")
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/store"
 )
 
@@ -57,7 +58,7 @@ func (s *Service) RevokeGrant(ctx context.Context, who *auth.Caller, name, id st
 	}
 	o := ownerOf(login.ID)
 	return s.store.Update(ctx, o.partition(), func(tx *store.Tx) error {
-		g, err := decode[grantRecord](tx.Get(o.key(grants, id)))
+		g, err := jsonrec.Decode[grantRecord](tx.Get(o.key(grants, id)))
 		if g == nil {
 			return cmp.Or(err, auth.NotFound.Errorf("no such grant"))
 		}
@@ -110,7 +111,7 @@ func (s *Service) grantsOf(ctx context.Context, o owner) ([]stored[grantRecord],
 	}
 	found := map[clientRef]*clientRecord{}
 	for _, slot := range slots {
-		if c, err := decode[clientRecord](batch.Value(slot)); err != nil {
+		if c, err := jsonrec.Decode[clientRecord](batch.Value(slot)); err != nil {
 			return nil, nil, err
 		} else if c != nil {
 			found[c.ref()] = c

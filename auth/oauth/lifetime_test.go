@@ -8,6 +8,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/store"
 )
 
@@ -180,10 +181,10 @@ func TestAFullAccountLosesItsStalestGrants(t *testing.T) {
 	f.clock.Advance(time.Second)
 	h, _ := parseHandle(refreshPrefix, stale.RefreshToken)
 	authtest.Must(t, f.store.Update(t.Context(), h.owner.partition(), func(tx *store.Tx) error {
-		g, err := decode[grantRecord](tx.Get(h.key(grants)))
+		g, err := jsonrec.Decode[grantRecord](tx.Get(h.key(grants)))
 		for i := 0; err == nil && i < maxPerAccount-3; i++ {
 			g.Used = f.now()
-			err = put(tx, newHandle(h.owner).key(grants), g, g.Refresh.Expires)
+			err = jsonrec.Put(tx, newHandle(h.owner).key(grants), g, g.Refresh.Expires)
 		}
 		return err
 	}))

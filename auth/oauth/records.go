@@ -2,13 +2,11 @@ package oauth
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
-	"github.com/go-json-experiment/json"
-
 	"github.com/credence/credence/auth/account"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/store"
 )
 
@@ -108,27 +106,6 @@ type accessRecord struct {
 	Expires time.Time   `json:"expires"`
 }
 
-// decode takes the result of a read, and returns nil for an absent record.
-func decode[T any](value []byte, err error) (*T, error) {
-	if value == nil || err != nil {
-		return nil, err
-	}
-	record := new(T)
-	if err := json.Unmarshal(value, record); err != nil {
-		return nil, errors.Join(store.ErrCorrupt, err)
-	}
-	return record, nil
-}
-
-// put stores a record until expires, or for good if that is zero.
-func put[T any](tx *store.Tx, key store.Key, record *T, expires time.Time) error {
-	value, err := json.Marshal(record)
-	if err == nil {
-		tx.PutUntil(key, value, expires)
-	}
-	return err
-}
-
 // lookUp returns an account, or nil if it is absent or disabled.
 func (s *Service) lookUp(ctx context.Context, name string) (*account.Login, error) {
 	var batch store.Batch
@@ -173,7 +150,7 @@ func listAll[T any](ctx context.Context, st *store.Store, c store.Collection) ([
 			return nil, err
 		}
 		for _, item := range page.Records {
-			record, err := decode[T](item.Value, nil)
+			record, err := jsonrec.Decode[T](item.Value, nil)
 			if err != nil {
 				return nil, err
 			}

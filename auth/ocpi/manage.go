@@ -13,6 +13,7 @@ import (
 
 	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/history"
+	"github.com/credence/credence/auth/internal/jsonrec"
 	"github.com/credence/credence/auth/internal/version"
 	"github.com/credence/credence/auth/ocpi/internal/peer"
 	"github.com/credence/credence/auth/ocpi/internal/wire"
@@ -256,22 +257,10 @@ func (s *Service) Get(ctx context.Context, who *auth.Caller, id string) (Partner
 
 // List returns a page of the partners in the order of their ids, and how many there are.
 func (s *Service) List(ctx context.Context, who *auth.Caller, page auth.Page) ([]Partner, int, error) {
-	if err := cmp.Or(who.Need(auth.Backend), page.Check()); err != nil {
+	if err := who.Need(auth.Backend); err != nil {
 		return nil, 0, err
 	}
-	stored, err := s.store.List(ctx, partners, store.Range{Offset: page.Offset, Limit: page.Size})
-	if err != nil {
-		return nil, 0, err
-	}
-	list := make([]Partner, len(stored.Records))
-	for i, entry := range stored.Records {
-		p, err := decode[record](entry.Value)
-		if err != nil {
-			return nil, 0, err
-		}
-		list[i] = s.show(p)
-	}
-	return list, stored.Total, nil
+	return jsonrec.List(ctx, s.store, partners, page, existing, s.show)
 }
 
 // Access returns the token with which to call a registered partner. Nothing else gives it out.
