@@ -25,7 +25,7 @@ func TestExpiringFollowsEveryChange(t *testing.T) {
 		}
 	}
 	ends := func(date string) string { return `{"pwd-hash":"AQID","not-after":"` + date + `T00:00:00Z"}` }
-	f.importRows(ImportOptions{},
+	f.importRows(auth.ImportOptions{},
 		password("d1", "late", `"secrets":[`+ends("2030-01-05")+`,`+ends("2030-01-20")+`]`),
 		password("d2", "soon", `"secrets":[`+ends("2030-01-03")+`]`),
 		password("d2", "over", `"secrets":[`+ends("2029-12-30")+`]`),

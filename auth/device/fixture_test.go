@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
 )
 
@@ -39,7 +40,7 @@ func (f *fixture) createDevice(id, document string) {
 }
 
 // importRows returns the outcomes, joined by spaces.
-func (f *fixture) importRows(options ImportOptions, rows ...string) string {
+func (f *fixture) importRows(options auth.ImportOptions, rows ...string) string {
 	f.t.Helper()
 	results, err := f.Import(f.t.Context(), admin, "T", []byte("["+strings.Join(rows, ",")+"]"), options)
 	authtest.Must(f.t, err)
@@ -57,7 +58,7 @@ func (f *fixture) fill(n int) {
 		for i := start; i < min(n, start+maxImportRows); i++ {
 			rows = append(rows, password(fmt.Sprint("d", i), fmt.Sprint("u", i), `"pwd-hash":"AQID"`))
 		}
-		f.importRows(ImportOptions{}, rows...)
+		f.importRows(auth.ImportOptions{}, rows...)
 	}
 }
 

@@ -28,26 +28,9 @@ const (
 
 var errDryRun = errors.New("dry run")
 
-// ImportOptions say how an import goes.
-type ImportOptions struct {
-	DryRun  bool // report, but store nothing
-	Replace bool // overwrite a device's credentials that differ
-}
-
-// Outcome is what became of a row.
-type Outcome string
-
-// The outcomes.
-const (
-	Created   Outcome = "created"
-	Unchanged Outcome = "unchanged"
-	Replaced  Outcome = "replaced"
-	Failed    Outcome = "failed"
-)
-
 // Imported is the result for one row.
 type Imported struct {
-	Outcome       Outcome
+	Outcome       auth.Outcome
 	DeviceCreated bool
 	Err           error // why it failed
 }
@@ -55,7 +38,7 @@ type Imported struct {
 // Import takes a JSON array of credentials in either dialect, and registers
 // the devices that are missing. Rows that are stored already stay untouched, so
 // it can be repeated. An error is about the whole request.
-func (s *Service) Import(ctx context.Context, who *auth.Caller, tenant string, document []byte, options ImportOptions) ([]Imported, error) {
+func (s *Service) Import(ctx context.Context, who *auth.Caller, tenant string, document []byte, options auth.ImportOptions) ([]Imported, error) {
 	if err := who.NeedIn(tenant, auth.Provisioner); err != nil {
 		return nil, err
 	}
@@ -88,7 +71,7 @@ func (s *Service) Import(ctx context.Context, who *auth.Caller, tenant string, d
 	}
 	for i, result := range results {
 		if result.Err != nil {
-			results[i] = Imported{Outcome: Failed, Err: result.Err}
+			results[i] = Imported{Outcome: auth.Failed, Err: result.Err}
 		}
 	}
 	return results, nil
@@ -181,16 +164,16 @@ func (s *Service) importRow(e *edit, c *credential.Credential, replace bool, res
 	case stored.DeviceID != c.DeviceID:
 		return auth.Conflict.Errorf("the device %q has credentials of that type and auth-id", stored.DeviceID)
 	case stored.Same(c):
-		result.Outcome = Unchanged
+		result.Outcome = auth.Unchanged
 		return nil
 	case replace:
-		result.Outcome = Replaced
+		result.Outcome = auth.Replaced
 		return e.replaceCredential(c)
 	default:
 		return auth.Conflict.Errorf("the device has other credentials of that type and auth-id; import with replace to overwrite them")
 	}
 	d, err := e.device(c.DeviceID)
-	if result.Outcome, result.DeviceCreated = Created, d == nil; d == nil && err == nil {
+	if result.Outcome, result.DeviceCreated = auth.Created, d == nil; d == nil && err == nil {
 		if err = checkID("device", c.DeviceID, s.options.DeviceIDPattern); err == nil {
 			d, err = e.newDevice(registration.Settings{Enabled: true})
 		}

@@ -13,7 +13,7 @@ import (
 
 func TestMaxAgeEndsAtTheNextBoundary(t *testing.T) {
 	f := newFixture(t)
-	f.importRows(ImportOptions{}, password("d", "u", `"secrets":[
+	f.importRows(auth.ImportOptions{}, password("d", "u", `"secrets":[
 		{"pwd-hash":"AAAA","not-after":"2030-01-01T00:10:00Z"},
 		{"pwd-hash":"BBBB","not-before":"2030-01-01T00:05:00Z","not-after":"2030-01-01T00:20:00Z"},
 		{"pwd-hash":"CCCC","enabled":false,"not-after":"2030-01-01T00:00:01Z"}]`))
@@ -67,7 +67,7 @@ func everyQuestion(f *fixture) map[string]Lookup {
 	f.createTenant("aliased", `{"alias":"other","ext":{"a":1}}`)
 	f.createDevice("gateway", `{"memberOf":["g"]}`)
 	f.createDevice("behind", `{"via":["another"],"viaGroups":["g"],"defaults":{"ttl":5}}`)
-	f.importRows(ImportOptions{},
+	f.importRows(auth.ImportOptions{},
 		`{"device-id":"d0","type":"x509-cert","auth-id":"CN=d0,O=ACME Inc."}`,
 		password("d0", "context", `"ext":{"client-id":"c"},"secrets":[{"pwd-hash":"AQID"}]`))
 	flat := f.passwordLookup("u0")

@@ -12,6 +12,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/auth/internal/authtest"
 	"github.com/credence/credence/store"
 )
@@ -67,7 +68,7 @@ func TestOnlyCommitsLeaveNotices(t *testing.T) {
 	plain := newFixture(t)
 	f := plain.replica(0)
 	plain.createDevice("without-a-feed", "")
-	f.importRows(ImportOptions{DryRun: true}, password("dry", "u", `"pwd-hash":"AQID"`))
+	f.importRows(auth.ImportOptions{DryRun: true}, password("dry", "u", `"pwd-hash":"AQID"`))
 	f.clock.Advance(time.Minute)
 	wantSent(t, f)
 	f.createDevice("expired", "")

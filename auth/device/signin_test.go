@@ -37,7 +37,7 @@ func TestWhichSecretsSignIn(t *testing.T) {
 		{`"secrets":[{"pwd-plain":"the next one"},{"enabled":false,` + unsalted + `}]`, false},
 	} {
 		name := fmt.Sprint("u", i)
-		if got := f.importRows(ImportOptions{}, password("d", name, c.members)); got != "created" {
+		if got := f.importRows(auth.ImportOptions{}, password("d", name, c.members)); got != "created" {
 			t.Fatalf("%s: %s", c.members, got)
 		}
 		who, err := f.CheckPassword(t.Context(), SignIn{User: name + "@T", Password: "hono-secret"})
@@ -55,7 +55,7 @@ func TestWhichSecretsSignIn(t *testing.T) {
 
 func TestARememberedPasswordEndsWithItsSecret(t *testing.T) {
 	f := newFixture(t)
-	f.importRows(ImportOptions{}, password("d", "u", `"secrets":[{"pwd-plain":"old","not-after":"2030-01-01T00:01:00Z"},{"pwd-plain":"new"}]`))
+	f.importRows(auth.ImportOptions{}, password("d", "u", `"secrets":[{"pwd-plain":"old","not-after":"2030-01-01T00:01:00Z"},{"pwd-plain":"new"}]`))
 	authtest.Must(t, f.signIn("u@T", "old"))
 	f.clock.Advance(61 * time.Second)
 	authtest.Refused(t, f.signIn("u@T", "old"), auth.Unauthenticated, "wrong")
@@ -66,7 +66,7 @@ func TestAnAliasSharesItsTenantsBudget(t *testing.T) {
 	f := newFixture(t)
 	_, err := f.UpdateTenant(t.Context(), admin, "T", []byte(`{"alias":"other"}`), nil)
 	authtest.Must(t, err)
-	f.importRows(ImportOptions{}, password("d", "u", unsalted))
+	f.importRows(auth.ImportOptions{}, password("d", "u", unsalted))
 	if who, err := f.CheckPassword(t.Context(), SignIn{User: "u@other", Password: "hono-secret"}); err != nil || who.Tenant != "T" {
 		t.Errorf("%+v, %v", who, err)
 	}

@@ -53,16 +53,16 @@ func TestImportOfPlainPasswordsCanBeRepeated(t *testing.T) {
 	f := newFixture(t)
 	first, second := password("d", "u", `"pwd-plain":" one "`), password("d", "u", `"pwd-plain":"two"`)
 	for _, c := range []struct {
-		options ImportOptions
+		options auth.ImportOptions
 		rows    []string
 		want    string
 	}{
-		{ImportOptions{DryRun: true}, []string{first, first, second}, "created unchanged failed"},
-		{ImportOptions{}, []string{first, first, second}, "created unchanged failed"},
-		{ImportOptions{}, []string{second, first, `{"a":1,"a":2}`, password("other", "u", `"pwd-hash":"AQID"`)}, "failed unchanged failed failed"},
-		{ImportOptions{DryRun: true, Replace: true}, []string{second}, "replaced"},
-		{ImportOptions{Replace: true}, []string{first, second}, "unchanged replaced"},
-		{ImportOptions{}, []string{second, password("no spaces", "v", `"pwd-hash":"AQID"`)}, "unchanged failed"},
+		{auth.ImportOptions{DryRun: true}, []string{first, first, second}, "created unchanged failed"},
+		{auth.ImportOptions{}, []string{first, first, second}, "created unchanged failed"},
+		{auth.ImportOptions{}, []string{second, first, `{"a":1,"a":2}`, password("other", "u", `"pwd-hash":"AQID"`)}, "failed unchanged failed failed"},
+		{auth.ImportOptions{DryRun: true, Replace: true}, []string{second}, "replaced"},
+		{auth.ImportOptions{Replace: true}, []string{first, second}, "unchanged replaced"},
+		{auth.ImportOptions{}, []string{second, password("no spaces", "v", `"pwd-hash":"AQID"`)}, "unchanged failed"},
 	} {
 		if got := f.importRows(c.options, c.rows...); got != c.want {
 			t.Errorf("%+v of %s: %s, want %s", c.options, c.rows, got, c.want)

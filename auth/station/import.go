@@ -16,24 +16,17 @@ import (
 // maxImportRows fit into one commit even if each row exchanges all its tags.
 const maxImportRows = 250
 
-// ImportOptions say how an import goes.
-type ImportOptions struct {
-	DryRun  bool // report, but store nothing
-	Replace bool // overwrite a station of the same canonical id that differs
-}
-
 // Imported is what became of one row.
 type Imported struct {
-	// Outcome is "created", "unchanged", "replaced" or, with Err, "failed".
-	Outcome string
-	Err     error
+	Outcome auth.Outcome
+	Err     error // why it failed
 }
 
 var errDryRun = errors.New("dry run")
 
 // Import stores the good rows of a JSON array of stations in one commit, and returns a result for
 // each row. A station that is stored already stays as it is, so an import can be repeated.
-func (s *Service) Import(ctx context.Context, who *auth.Caller, document []byte, options ImportOptions) ([]Imported, error) {
+func (s *Service) Import(ctx context.Context, who *auth.Caller, document []byte, options auth.ImportOptions) ([]Imported, error) {
 	if err := who.Need(auth.Operator); err != nil {
 		return nil, err
 	}
@@ -71,9 +64,9 @@ func (s *Service) Import(ctx context.Context, who *auth.Caller, document []byte,
 	}
 	for i, result := range results {
 		if result.Err != nil {
-			results[i].Outcome = "failed"
+			results[i].Outcome = auth.Failed
 		}
-		if !options.DryRun && (result.Err != nil || result.Outcome == "created") {
+		if !options.DryRun && (result.Err != nil || result.Outcome == auth.Created) {
 			s.registrations.WithLabelValues(statusOf(result.Err)).Inc()
 		}
 	}
@@ -100,7 +93,7 @@ func parseRows(document []byte) (rows []*record, results []Imported, _ error) {
 	return rows, results, nil
 }
 
-func importRow(tx *store.Tx, who *auth.Caller, row *record, replace bool) (string, error) {
+func importRow(tx *store.Tx, who *auth.Caller, row *record, replace bool) (auth.Outcome, error) {
 	old, err := decodeRecord(tx.Get(row.key()))
 	if err != nil {
 		return "", err
@@ -114,14 +107,14 @@ func importRow(tx *store.Tx, who *auth.Caller, row *record, replace bool) (strin
 		return "", err
 	case old == nil:
 		write(tx, who, r, nil)
-		return "created", nil
+		return auth.Created, nil
 	case r.sameAs(*old):
-		return "unchanged", nil
+		return auth.Unchanged, nil
 	case !replace:
 		return "", r.taken(", and differs; import with replace to overwrite it")
 	}
 	write(tx, who, r, old)
-	return "replaced", nil
+	return auth.Replaced, nil
 }
 
 // sameAs reports whether the writable fields are equal, with tags compared as a search compares them.

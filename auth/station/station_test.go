@@ -156,7 +156,7 @@ func TestSearchesAgreeWithAList(t *testing.T) {
 }
 
 // importMany imports count stations.
-func importMany(t testing.TB, s *Service, count int, tags []string, want string) {
+func importMany(t testing.TB, s *Service, count int, tags []string, want auth.Outcome) {
 	t.Helper()
 	for start := 0; start < count; start += maxImportRows {
 		rows := make([]Station, min(maxImportRows, count-start))
@@ -165,7 +165,7 @@ func importMany(t testing.TB, s *Service, count int, tags []string, want string)
 		}
 		document, err := json.Marshal(rows)
 		authtest.Must(t, err)
-		results, err := s.Import(t.Context(), admin, document, ImportOptions{Replace: true})
+		results, err := s.Import(t.Context(), admin, document, auth.ImportOptions{Replace: true})
 		if err != nil || len(results) != len(rows) || slices.ContainsFunc(results, func(r Imported) bool { return r.Outcome != want }) {
 			t.Fatalf("got %.300v, %v; want each row %s", results, err, want)
 		}

@@ -82,14 +82,14 @@ func (r routes) enrol(c *web.Call) error {
 }
 
 type importedRow struct {
-	Outcome string `json:"outcome"`
-	Error   string `json:"error,omitempty"`
-	ErrorID string `json:"errorId,omitempty"`
+	Outcome auth.Outcome `json:"outcome"`
+	Error   string       `json:"error,omitempty"`
+	ErrorID string       `json:"errorId,omitempty"`
 }
 
 func (r routes) importStations(c *web.Call) error {
 	q := readQuery(c, "dryRun", "replace")
-	options := station.ImportOptions{DryRun: q.flag("dryRun"), Replace: q.flag("replace")}
+	options := auth.ImportOptions{DryRun: q.flag("dryRun"), Replace: q.flag("replace")}
 	body, err := c.Body(maxImportBytes)
 	if err := cmp.Or(q.err, err); err != nil {
 		return err

@@ -4,16 +4,15 @@ import (
 	"cmp"
 
 	"github.com/credence/credence/auth"
-	"github.com/credence/credence/auth/device"
 	"github.com/credence/credence/httpapi/internal/web"
 )
 
 const maxImportBytes = 4 << 20
 
 type importedRow struct {
-	Outcome       device.Outcome `json:"outcome"`
-	DeviceCreated bool           `json:"device-created,omitzero"`
-	Error         string         `json:"error,omitempty"`
+	Outcome       auth.Outcome `json:"outcome"`
+	DeviceCreated bool         `json:"device-created,omitzero"`
+	Error         string       `json:"error,omitempty"`
 }
 
 func (r routes) importCredentials(c *web.Call) error {
@@ -29,7 +28,7 @@ func (r routes) importCredentials(c *web.Call) error {
 	if err := cmp.Or(dryRunErr, replaceErr, bodyErr); err != nil {
 		return err
 	}
-	results, err := r.devices.Import(c.Context(), c.Who, tenantOf(c), body, device.ImportOptions{DryRun: dryRun, Replace: replace})
+	results, err := r.devices.Import(c.Context(), c.Who, tenantOf(c), body, auth.ImportOptions{DryRun: dryRun, Replace: replace})
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/cmd/credence/internal/client"
 	"github.com/credence/credence/cmd/credence/internal/importfile"
 )
@@ -18,7 +19,7 @@ type importRow struct {
 }
 
 func (r *importRow) fail(cause string) {
-	r.Imported = client.Imported{Outcome: client.Failed, Error: cause}
+	r.Imported = client.Imported{Outcome: auth.Failed, Error: cause}
 }
 
 // batch holds the rows for one request, and among them in their order those that failed already.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 
-	"github.com/credence/credence/cmd/credence/internal/client"
+	"github.com/credence/credence/auth"
 )
 
 // rehearsal remembers what a dry run would have stored. The server keeps nothing of one batch for
@@ -55,7 +55,7 @@ func (r *rehearsal) run(rows []importRow, send func([]importRow) error) error {
 	}, len(rows))
 	for index := range rows {
 		row, about := &rows[index], &known[index]
-		if row.Outcome == client.Failed {
+		if row.Outcome == auth.Failed {
 			continue
 		}
 		about.name, about.content = identify(row)
@@ -73,12 +73,12 @@ func (r *rehearsal) run(rows []importRow, send func([]importRow) error) error {
 	}
 	for index := range rows {
 		row, about := &rows[index], known[index]
-		if row.Outcome == client.Failed {
+		if row.Outcome == auth.Failed {
 			continue
 		}
 		if about.repeated {
-			if row.Outcome = client.Replaced; r.credentials[about.name].content == about.content {
-				row.Outcome = client.Unchanged
+			if row.Outcome = auth.Replaced; r.credentials[about.name].content == about.content {
+				row.Outcome = auth.Unchanged
 			}
 		}
 		r.credentials[about.name] = rehearsed{deviceID: row.DeviceID, content: about.content}

@@ -12,6 +12,7 @@ import (
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/cmd/credence/internal/client"
 	"github.com/credence/credence/cmd/credence/internal/importfile"
 )
@@ -51,7 +52,7 @@ type rowKind struct {
 	maxRows int      // of a request
 	// parse makes a row ready to send. Rows of one type and auth-id are about the same record.
 	parse func(reader *importfile.Reader, object []byte) (importfile.Credential, error)
-	store func(ctx context.Context, rows [][]byte, options client.ImportOptions) ([]client.Imported, error)
+	store func(ctx context.Context, rows [][]byte, options auth.ImportOptions) ([]client.Imported, error)
 	// differs is why a row fails that contradicts an earlier one.
 	differs       string
 	countsDevices bool
@@ -64,7 +65,7 @@ func importCredentials(in *invocation) error {
 		parse: func(_ *importfile.Reader, object []byte) (importfile.Credential, error) {
 			return importfile.ParseCredential(object)
 		},
-		store: func(ctx context.Context, rows [][]byte, options client.ImportOptions) ([]client.Imported, error) {
+		store: func(ctx context.Context, rows [][]byte, options auth.ImportOptions) ([]client.Imported, error) {
 			return in.server.Import(ctx, in.text("tenant"), rows, options)
 		},
 		differs: "the device has other credentials of that type and auth-id; import with replace to overwrite them",
@@ -98,7 +99,7 @@ func (s summary) String() string {
 type importer struct {
 	*invocation
 	kind      rowKind
-	options   client.ImportOptions
+	options   auth.ImportOptions
 	rehearsal *rehearsal // nil unless it is a dry run
 	bar       *progressbar.ProgressBar
 
@@ -113,7 +114,7 @@ func (in *invocation) importFile(kind rowKind) error {
 		return err
 	}
 	defer file.Close()
-	job := &importer{invocation: in, kind: kind, options: client.ImportOptions{DryRun: in.isSet("dry-run"), Replace: in.isSet("replace")}}
+	job := &importer{invocation: in, kind: kind, options: auth.ImportOptions{DryRun: in.isSet("dry-run"), Replace: in.isSet("replace")}}
 	if job.summary.DryRun = job.options.DryRun; job.options.DryRun {
 		job.rehearsal = newRehearsal(job.options.Replace, kind.differs)
 	}
@@ -121,7 +122,7 @@ func (in *invocation) importFile(kind rowKind) error {
 		job.summary.DevicesCreated = new(int)
 	}
 	// An empty batch finds a wrong password or tenant before any secret is sent.
-	if _, err := kind.store(in.Context(), nil, client.ImportOptions{DryRun: true}); err != nil {
+	if _, err := kind.store(in.Context(), nil, auth.ImportOptions{DryRun: true}); err != nil {
 		return err
 	}
 	job.bar = newProgressBar(in.ErrOrStderr(), file)
@@ -216,11 +217,11 @@ func (job *importer) count(row *importRow) {
 		*job.summary.DevicesCreated++
 	}
 	switch row.Outcome {
-	case client.Created:
+	case auth.Created:
 		job.summary.Created++
-	case client.Unchanged:
+	case auth.Unchanged:
 		job.summary.Unchanged++
-	case client.Replaced:
+	case auth.Replaced:
 		job.summary.Replaced++
 	default:
 		job.summary.Failed++

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/credence/credence/auth"
 )
 
 // The limits of one call of Import.
@@ -24,42 +26,25 @@ const (
 // retryPauses stand between the attempts at a batch while the server's store is unavailable.
 var retryPauses = []time.Duration{250 * time.Millisecond, time.Second, 2 * time.Second, 4 * time.Second, 8 * time.Second, 15 * time.Second}
 
-// ImportOptions say how an import goes.
-type ImportOptions struct {
-	DryRun  bool // report, but store nothing
-	Replace bool // overwrite a device's credentials that differ
-}
-
-// Outcome is what became of a row.
-type Outcome string
-
-// The outcomes.
-const (
-	Created   Outcome = "created"
-	Unchanged Outcome = "unchanged"
-	Replaced  Outcome = "replaced"
-	Failed    Outcome = "failed"
-)
-
 // Imported is the result for one row.
 type Imported struct {
-	Outcome       Outcome `json:"outcome"`
-	Error         string  `json:"error"`
-	DeviceCreated bool    `json:"device-created"`
+	Outcome       auth.Outcome `json:"outcome"`
+	Error         string       `json:"error"`
+	DeviceCreated bool         `json:"device-created"`
 }
 
 // Import stores the rows, which are JSON objects, in one commit, and returns a result for each.
 // It tries again for half a minute while the answer is 503, which is safe because a stored row is left unchanged.
-func (c *Client) Import(ctx context.Context, tenant string, rows [][]byte, options ImportOptions) ([]Imported, error) {
+func (c *Client) Import(ctx context.Context, tenant string, rows [][]byte, options auth.ImportOptions) ([]Imported, error) {
 	return c.importRows(ctx, Request{Path: []string{"import", tenant}}, rows, options)
 }
 
 // ImportStations is Import for ITS stations.
-func (c *Client) ImportStations(ctx context.Context, rows [][]byte, options ImportOptions) ([]Imported, error) {
+func (c *Client) ImportStations(ctx context.Context, rows [][]byte, options auth.ImportOptions) ([]Imported, error) {
 	return c.importRows(ctx, Request{Path: []string{"its", "import"}, XSRF: true}, rows, options)
 }
 
-func (c *Client) importRows(ctx context.Context, request Request, rows [][]byte, options ImportOptions) ([]Imported, error) {
+func (c *Client) importRows(ctx context.Context, request Request, rows [][]byte, options auth.ImportOptions) ([]Imported, error) {
 	request.Method = http.MethodPost
 	request.Query = url.Values{"dryRun": {strconv.FormatBool(options.DryRun)}, "replace": {strconv.FormatBool(options.Replace)}}
 	request.Body = slices.Concat([]byte("["), bytes.Join(rows, []byte(",")), []byte("]"))

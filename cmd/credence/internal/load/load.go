@@ -17,6 +17,7 @@ import (
 	"github.com/Azure/go-amqp"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/credence/credence/auth"
 	"github.com/credence/credence/cmd/credence/internal/client"
 )
 
@@ -64,12 +65,12 @@ func Fill(ctx context.Context, server *client.Client, plan Plan) error {
 				`{"device-id":"device-%08d","type":"hashed-password","auth-id":%q,"secrets":[{"pwd-hash":%q,"salt":%q,"hash-function":"sha-512"}]}`,
 				i, authID(i), base64.StdEncoding.EncodeToString(random[8:]), base64.StdEncoding.EncodeToString(random[:8])))
 		}
-		results, err := server.Import(ctx, plan.Tenant, rows, client.ImportOptions{})
+		results, err := server.Import(ctx, plan.Tenant, rows, auth.ImportOptions{})
 		if err != nil {
 			return err
 		}
 		for _, result := range results {
-			if result.Outcome == client.Failed {
+			if result.Outcome == auth.Failed {
 				return fmt.Errorf("registering the devices: %s", result.Error)
 			}
 		}
