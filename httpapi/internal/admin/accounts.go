@@ -19,24 +19,12 @@ type routes struct {
 func Register(router *web.Router, devices *device.Service) {
 	r := routes{router.Accounts, devices, router.Histories}
 	r.histories["accounts"] = r.accounts.History
-	router.Handle("GET /v1/accounts", r.listAccounts)
+	router.Handle("GET /v1/accounts", web.Lists(r.accounts.List))
 	router.Handle("POST /v1/accounts", r.createAccount)
-	router.Handle("GET /v1/accounts/{name}", r.getAccount)
+	router.Handle("GET /v1/accounts/{name}", web.Shows("name", r.accounts.Get))
 	router.Handle("PUT /v1/accounts/{name}", r.updateAccount)
-	router.Handle("DELETE /v1/accounts/{name}", r.deleteAccount)
+	router.Handle("DELETE /v1/accounts/{name}", web.Deletes("name", r.accounts.Delete))
 	router.Handle("GET /v1/history", r.history)
-}
-
-func (r routes) listAccounts(c *web.Call) error {
-	page, err := c.Page()
-	if err != nil {
-		return err
-	}
-	accounts, total, err := r.accounts.List(c.Context(), c.Who, page)
-	if err != nil {
-		return err
-	}
-	return web.OK(c, web.List[account.Account]{Total: total, Result: accounts})
 }
 
 func (r routes) createAccount(c *web.Call) error {
@@ -51,22 +39,10 @@ func (r routes) createAccount(c *web.Call) error {
 	return web.Created(c, created, "v1", "accounts", created.Name)
 }
 
-func (r routes) getAccount(c *web.Call) error {
-	found, err := r.accounts.Get(c.Context(), c.Who, c.PathValue("name"))
-	if err != nil {
-		return err
-	}
-	return web.OK(c, found)
-}
-
 func (r routes) updateAccount(c *web.Call) error {
 	body, err := c.Body(maxAccountBytes)
 	if err != nil {
 		return err
 	}
 	return c.Done(r.accounts.Update(c.Context(), c.Who, c.PathValue("name"), body))
-}
-
-func (r routes) deleteAccount(c *web.Call) error {
-	return c.Done(r.accounts.Delete(c.Context(), c.Who, c.PathValue("name")))
 }

@@ -23,30 +23,10 @@ func Register(router *web.Router, service *rules.Service) {
 	router.Mux.Handle("/capabilities", r.only("GET", r.capabilities))
 
 	router.Histories["ishare"] = service.History
-	router.Handle("GET /v1/ishare/parties", r.list)
-	router.Handle("GET /v1/ishare/parties/{id}", r.get)
+	router.Handle("GET /v1/ishare/parties", web.Lists(service.ListParties))
+	router.Handle("GET /v1/ishare/parties/{id}", web.Shows("id", service.GetParty))
 	router.Handle("PUT /v1/ishare/parties/{id}", r.update)
-	router.Handle("DELETE /v1/ishare/parties/{id}", r.delete)
-}
-
-func (r routes) list(c *web.Call) error {
-	page, err := c.Page()
-	if err != nil {
-		return err
-	}
-	parties, total, err := r.service.ListParties(c.Context(), c.Who, page)
-	if err != nil {
-		return err
-	}
-	return web.OK(c, web.List[rules.Party]{Total: total, Result: parties})
-}
-
-func (r routes) get(c *web.Call) error {
-	party, err := r.service.GetParty(c.Context(), c.Who, c.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	return web.OK(c, party)
+	router.Handle("DELETE /v1/ishare/parties/{id}", web.Deletes("id", service.DeleteParty))
 }
 
 func (r routes) update(c *web.Call) error {
@@ -55,8 +35,4 @@ func (r routes) update(c *web.Call) error {
 		return err
 	}
 	return c.Done(r.service.UpdateParty(c.Context(), c.Who, c.PathValue("id"), body))
-}
-
-func (r routes) delete(c *web.Call) error {
-	return c.Done(r.service.DeleteParty(c.Context(), c.Who, c.PathValue("id")))
 }

@@ -18,13 +18,13 @@ func Register(router *web.Router, service *rules.Service) {
 	r := routes{service}
 	router.Histories["ocpi"] = service.History
 	router.Mux.Handle("/ocpi/", modules{service, router.Log})
-	router.Handle("GET /v1/ocpi/partners", r.list)
+	router.Handle("GET /v1/ocpi/partners", web.Lists(service.List))
 	router.Handle("POST /v1/ocpi/partners", r.create)
-	router.Handle("GET /v1/ocpi/partners/{id}", r.get)
+	router.Handle("GET /v1/ocpi/partners/{id}", web.Shows("id", service.Get))
 	router.Handle("PUT /v1/ocpi/partners/{id}", r.update)
 	router.Handle("DELETE /v1/ocpi/partners/{id}", r.delete)
 	router.Handle("POST /v1/ocpi/partners/{id}/rotate", r.rotate)
-	router.Handle("GET /v1/ocpi/partners/{id}/access", r.access)
+	router.Handle("GET /v1/ocpi/partners/{id}/access", web.Shows("id", service.Access))
 }
 
 func read[T rules.Draft | rules.Terms](c *web.Call) (document T, _ error) {
@@ -33,18 +33,6 @@ func read[T rules.Draft | rules.Terms](c *web.Call) (document T, _ error) {
 		return document, err
 	}
 	return rules.Decode[T](body)
-}
-
-func (r routes) list(c *web.Call) error {
-	page, err := c.Page()
-	if err != nil {
-		return err
-	}
-	var list web.List[rules.Partner]
-	if list.Result, list.Total, err = r.service.List(c.Context(), c.Who, page); err != nil {
-		return err
-	}
-	return web.OK(c, list)
 }
 
 func (r routes) create(c *web.Call) error {
@@ -57,14 +45,6 @@ func (r routes) create(c *web.Call) error {
 		return err
 	}
 	return web.Created(c, created, "v1", "ocpi", "partners", created.ID)
-}
-
-func (r routes) get(c *web.Call) error {
-	partner, err := r.service.Get(c.Context(), c.Who, c.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	return web.OK(c, partner)
 }
 
 func (r routes) update(c *web.Call) error {
@@ -101,12 +81,4 @@ func (r routes) rotate(c *web.Call) error {
 		return err
 	}
 	return web.OK(c, partner)
-}
-
-func (r routes) access(c *web.Call) error {
-	access, err := r.service.Access(c.Context(), c.Who, c.PathValue("id"))
-	if err != nil {
-		return err
-	}
-	return web.OK(c, access)
 }
