@@ -46,7 +46,7 @@ func takeBatch() *store.Batch {
 // token, and one for all that the token depends on. Text that has not the form
 // of a token takes none.
 func (s *Service) Verify(ctx context.Context, token string) (*Access, error) {
-	h, ok := parseHandle(AccessTokenPrefix, token)
+	h, ok := parseHandle(accessPrefix, token)
 	if !ok {
 		return nil, errToken
 	}

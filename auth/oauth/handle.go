@@ -11,11 +11,8 @@ import (
 	"github.com/credence/credence/store"
 )
 
-// AccessTokenPrefix starts every access token, so that one can be told from
-// other kinds of credentials without a look-up.
-const AccessTokenPrefix = "cred_at_"
-
 const (
+	accessPrefix       = "cred_at_"
 	refreshPrefix      = "cred_rt_"
 	codePrefix         = "cred_ac_"
 	sessionPrefix      = "cred_bs_"

@@ -48,7 +48,7 @@ func (s *Service) Introspect(ctx context.Context, r Request) (Introspection, err
 		return Introspection{}, err
 	}
 	token := p.need("token")
-	h, isAccess := parseHandle(AccessTokenPrefix, token)
+	h, isAccess := parseHandle(accessPrefix, token)
 
 	batch := takeBatch()
 	defer batches.Put(batch)
@@ -117,7 +117,7 @@ func (s *Service) Revoke(ctx context.Context, r Request) error {
 	if h, ok := parseHandle(refreshPrefix, token); ok {
 		return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error { return revokeRefresh(tx, c, h) })
 	}
-	if h, ok := parseHandle(AccessTokenPrefix, token); ok {
+	if h, ok := parseHandle(accessPrefix, token); ok {
 		return s.store.Update(ctx, h.owner.partition(), func(tx *store.Tx) error { return revokeAccess(tx, c, h) })
 	}
 	return p.err()

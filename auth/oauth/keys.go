@@ -116,18 +116,21 @@ func (s *Service) addKey(ctx context.Context, actor string, needed func([]keyRec
 	return keys, err
 }
 
-// PublicKeys returns the JSON Web Key Set that verifies ID tokens.
-func (s *Service) PublicKeys(ctx context.Context) (jose.JSONWebKeySet, error) {
-	var set jose.JSONWebKeySet
+// PublicKeys returns the JSON Web Key Set that verifies ID tokens, as JSON.
+func (s *Service) PublicKeys(ctx context.Context) ([]byte, error) {
 	keys, err := s.currentKeys(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var set jose.JSONWebKeySet
 	for _, k := range keys {
 		public, err := x509.ParsePKCS1PublicKey(k.Public)
 		if err != nil {
-			return set, errors.Join(store.ErrCorrupt, err)
+			return nil, errors.Join(store.ErrCorrupt, err)
 		}
 		set.Keys = append(set.Keys, jose.JSONWebKey{Key: public, KeyID: k.ID, Algorithm: string(jose.RS256), Use: "sig"})
 	}
-	return set, err
+	return json.Marshal(set)
 }
 
 func (s *Service) sign(ctx context.Context, claims *idClaims) (string, error) {

@@ -222,7 +222,7 @@ func TestKeysRotateByThemselves(t *testing.T) {
 func TestDamageIsNotADeadToken(t *testing.T) {
 	f := newFixture(t)
 	tokens := f.grant("read")
-	h, _ := parseHandle(AccessTokenPrefix, tokens.AccessToken)
+	h, _ := parseHandle(accessPrefix, tokens.AccessToken)
 	authtest.Must(t, f.store.Update(t.Context(), h.owner.partition(), func(tx *store.Tx) error {
 		tx.Put(h.key(accessTokens), []byte("{"))
 		tx.Put(h.owner.key(grants, tokens.Grant), []byte("{"))

@@ -17,7 +17,7 @@ func TestOnlyItsOwnCookieSignsAnAccountOut(t *testing.T) {
 	authtest.Must(t, f.accounts.Update(t.Context(), authtest.Admin, "admin", []byte(`{"roles":["admin"],"password":"`+password+`"}`)))
 	session := f.signIn()
 	byCode, byPassword := f.redeem("ok", f.code(session, "")), f.grant("read")
-	token, _ := parseHandle(AccessTokenPrefix, byCode.AccessToken)
+	token, _ := parseHandle(accessPrefix, byCode.AccessToken)
 	// The second time, the session from before the new password is gone, and only its grant is left.
 	for _, cookie := range []string{"", session.handle.withNewSecret().format(sessionPrefix), token.format(sessionPrefix), stale.Cookie(), stale.Cookie()} {
 		authtest.Must(t, f.SignOut(t.Context(), cookie))
@@ -115,7 +115,7 @@ func TestAnEndedGrantLeavesNoAccessTokenStored(t *testing.T) {
 		f.clock.Advance(time.Minute)
 		end(first)
 		for _, tokens := range []*Tokens{first, second} {
-			h, _ := parseHandle(AccessTokenPrefix, tokens.AccessToken)
+			h, _ := parseHandle(accessPrefix, tokens.AccessToken)
 			if value, err := f.store.Get(t.Context(), h.key(accessTokens)); value != nil || err != nil {
 				t.Errorf("a grant that was ended by %s leaves a token's record (%v)", how, err)
 			}

@@ -117,7 +117,7 @@ func (s *Service) storeAccess(ctx context.Context, o owner, record *accessRecord
 func (r *accessRecord) mint(o owner) (handle, *Tokens) {
 	h := newHandle(o)
 	r.Digest = digestOf(h.secret[:])
-	return h, r.reply(h.format(AccessTokenPrefix))
+	return h, r.reply(h.format(accessPrefix))
 }
 
 func (r *accessRecord) reply(token string) *Tokens {

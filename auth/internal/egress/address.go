@@ -8,8 +8,8 @@ import (
 	"slices"
 )
 
-// ErrForbidden is wrapped by the error for an address that the rules do not allow.
-var ErrForbidden = errors.New("not allowed by the setting egress.allow")
+// errForbidden is wrapped by the error for an address that the rules do not allow.
+var errForbidden = errors.New("not allowed by the setting egress.allow")
 
 var (
 	globalIPv6 = netip.MustParsePrefix("2000::/3")
@@ -49,14 +49,14 @@ func checkAddress(address netip.Addr, needsTLS bool, allow []netip.Prefix) error
 	holds := func(network netip.Prefix) bool { return network.Contains(address) }
 	switch {
 	case !address.IsValid() || address.IsUnspecified() || address.IsMulticast():
-		return fmt.Errorf("the address is not that of one host, and is %w", ErrForbidden)
+		return fmt.Errorf("the address is not that of one host, and is %w", errForbidden)
 	case slices.ContainsFunc(allow, holds):
 		return nil
 	case slices.ContainsFunc(special, holds) || address.Is6() && !globalIPv6.Contains(address):
 		// The address stays out of the text: whoever chose the name may read it.
-		return fmt.Errorf("the address is not public, and is %w", ErrForbidden)
+		return fmt.Errorf("the address is not public, and is %w", errForbidden)
 	case needsTLS:
-		return fmt.Errorf("plain http to that address is %w; use https", ErrForbidden)
+		return fmt.Errorf("plain http to that address is %w; use https", errForbidden)
 	}
 	return nil
 }

@@ -28,7 +28,7 @@ func TestAddressRules(t *testing.T) {
 		for text := range strings.FieldsSeq(c.addresses) {
 			address, _ := netip.ParseAddr(text)
 			for needsTLS, want := range map[bool]bool{false: c.https, true: c.plain} {
-				if err := checkAddress(address, needsTLS, allow); (err == nil) != want || err != nil && !errors.Is(err, ErrForbidden) {
+				if err := checkAddress(address, needsTLS, allow); (err == nil) != want || err != nil && !errors.Is(err, errForbidden) {
 					t.Errorf("%s, plain http %t: %v; want allowed = %t", text, needsTLS, err, want)
 				}
 			}

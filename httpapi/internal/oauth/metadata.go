@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"net/url"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	rules "github.com/credence/credence/auth/oauth"
 	"github.com/credence/credence/httpapi/internal/web"
 )
@@ -62,7 +64,7 @@ func (r routes) registerMetadata() {
 	r.open(keysPath, func(w http.ResponseWriter, request *http.Request) {
 		keys, err := r.rules.PublicKeys(request.Context())
 		if err == nil {
-			err = web.Write(w, http.StatusOK, keys)
+			err = web.Write(w, http.StatusOK, jsontext.Value(keys))
 		}
 		if err != nil {
 			r.Fail(w, request, err)

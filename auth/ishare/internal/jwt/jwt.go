@@ -26,8 +26,8 @@ import (
 const (
 	// Life is the time from iat to exp.
 	Life = 30 * time.Second
-	// MaxCertificates bounds x5c.
-	MaxCertificates = 8
+	// maxCertificates bounds x5c.
+	maxCertificates = 8
 
 	minKeyBits = 2048
 	maxKeyBits = 8192
@@ -114,8 +114,8 @@ func (t *Token) Certificates() ([]*x509.Certificate, error) {
 	switch count := len(t.header.Certificates); {
 	case count == 0:
 		return nil, errors.New("x5c is missing")
-	case count > MaxCertificates:
-		return nil, fmt.Errorf("x5c has more than %d certificates", MaxCertificates)
+	case count > maxCertificates:
+		return nil, fmt.Errorf("x5c has more than %d certificates", maxCertificates)
 	case json.Unmarshal(t.rawHeader, new(header), json.RejectUnknownMembers(true)) != nil:
 		return nil, errors.New("the header must have alg, typ and x5c, and nothing else, not even kid")
 	}

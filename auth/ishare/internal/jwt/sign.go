@@ -38,8 +38,8 @@ type Signer struct {
 
 // NewSigner takes the party's chain, leaf first, and the leaf's key.
 func NewSigner(partyID string, chain []*x509.Certificate, key crypto.PrivateKey) (*Signer, error) {
-	if len(chain) == 0 || len(chain) > MaxCertificates {
-		return nil, fmt.Errorf("the chain must have 1 to %d certificates", MaxCertificates)
+	if len(chain) == 0 || len(chain) > maxCertificates {
+		return nil, fmt.Errorf("the chain must have 1 to %d certificates", maxCertificates)
 	}
 	public, err := SigningKey(chain[0])
 	if err != nil {

@@ -41,8 +41,8 @@ func (c *Client) Party(ctx context.Context, id string, certificate *x509.Certifi
 	})
 }
 
-// SubjectQuery is the question of version 1.x, which later ones still take.
-func SubjectQuery(id, subject string) string {
+// subjectQuery is the question of version 1.x, which later ones still take.
+func subjectQuery(id, subject string) string {
 	return "?eori=" + escape(id) + "&certificate_subject_name=" + escape(subject)
 }
 
@@ -51,7 +51,7 @@ func escape(text string) string { return strings.ReplaceAll(url.QueryEscape(text
 
 func (c *Client) lookUp(ctx context.Context, id string, certificate *x509.Certificate) (*Party, error) {
 	subject, exact := pki.SubjectName(certificate)
-	queries := []string{SubjectQuery(id, subject), "?eori=" + escape(id)}
+	queries := []string{subjectQuery(id, subject), "?eori=" + escape(id)}
 	if strings.HasPrefix(id, "did:") {
 		queries = append(queries, "?party_id="+escape(id), "?id="+escape(id)) // 2.1, and 2.1.1
 	}
@@ -90,7 +90,7 @@ func (c *Client) judge(ctx context.Context, id string, found *record, certificat
 	case bySubject:
 		// A later satellite may ignore the subject, and so match anybody's
 		// certificate. Its word counts only if it turns down a wrong one.
-		control, err := c.find(ctx, id, SubjectQuery(id, strangerName))
+		control, err := c.find(ctx, id, subjectQuery(id, strangerName))
 		if err != nil {
 			return nil, err
 		}

@@ -85,9 +85,9 @@ func (c *Connection) explain(err error) error {
 	}
 	switch remote.Condition {
 	case amqp.ErrCondUnauthorizedAccess:
-		return &StatusError{Status: http.StatusForbidden, Reason: remote.Description}
+		return &statusError{Status: http.StatusForbidden, Reason: remote.Description}
 	case amqp.ErrCondNotFound:
-		return &StatusError{Status: http.StatusNotFound, Reason: remote.Description}
+		return &statusError{Status: http.StatusNotFound, Reason: remote.Description}
 	default:
 		return fmt.Errorf("%s refused: %s (%s)", c.address, remote.Description, remote.Condition)
 	}
@@ -148,7 +148,7 @@ func (l *Links) Request(operation string, body []byte, dialect Dialect) *amqp.Me
 	return message
 }
 
-// Call sends a request and returns the body of its reply. Any status but 2xx is a *StatusError.
+// Call sends a request and returns the body of its reply. Any status but 2xx is a *statusError.
 func (l *Links) Call(ctx context.Context, operation string, body []byte, dialect Dialect) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, replyTimeout)
 	defer cancel()

@@ -85,25 +85,25 @@ func parseURL(text, scheme string) (*url.URL, error) {
 	}
 }
 
-// StatusError is a refusal by the server, over either protocol.
-type StatusError struct {
+// statusError is a refusal by the server, over either protocol.
+type statusError struct {
 	Status int
 	// Reason is the server's own, and empty if the reply was not in Credence's form.
 	Reason string
 	user   string
 }
 
-func (c *Client) refusal(status int, body []byte) *StatusError {
+func (c *Client) refusal(status int, body []byte) *statusError {
 	var reply struct {
 		Error string `json:"error"`
 		// The operator API has its specification's form.
 		Description string `json:"description"`
 	}
 	_ = json.Unmarshal(body, &reply) // any other body leaves the reason empty
-	return &StatusError{Status: status, Reason: cmp.Or(reply.Error, reply.Description), user: c.config.User}
+	return &statusError{Status: status, Reason: cmp.Or(reply.Error, reply.Description), user: c.config.User}
 }
 
-func (e *StatusError) Error() string {
+func (e *statusError) Error() string {
 	switch {
 	case e.Status == http.StatusUnauthorized:
 		return fmt.Sprintf("the server refused the password of %q; check CREDENCE_USER and CREDENCE_PASSWORD", e.user)
@@ -138,7 +138,7 @@ func (c *Client) Get(ctx context.Context, path ...string) (Response, error) {
 	return c.Do(ctx, Request{Method: http.MethodGet, Path: path})
 }
 
-// Do sends the request. Any status but 2xx is a *StatusError.
+// Do sends the request. Any status but 2xx is a *statusError.
 func (c *Client) Do(ctx context.Context, request Request) (Response, error) {
 	target := strings.TrimRight(c.base.String(), "/") + "/v1"
 	for _, segment := range request.Path {

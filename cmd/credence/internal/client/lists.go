@@ -68,7 +68,7 @@ func (c *Client) unlessEmpty(ctx context.Context, path []string, err error) erro
 }
 
 func hasStatus(err error, status int) bool {
-	refusal, refused := errors.AsType[*StatusError](err)
+	refusal, refused := errors.AsType[*statusError](err)
 	return refused && refusal.Status == status
 }
 
