@@ -150,12 +150,34 @@ func (o *outlet) close(field **link) error {
 	return l.conn.within(o.senders.ctx, o.senders.dialer.timeout(), l.session.Close)
 }
 
-// transmit sends the parcels in order, and then waits for their outcomes. It fails if the link does.
-func (o *outlet) transmit(parcels []*parcel) (broken error) {
+// transmit sends the parcels, and fails if the link does. One that may have broken a link goes
+// alone, and after those that are less suspect, so that it cannot take them with it each time.
+func (o *outlet) transmit(parcels []*parcel) error {
+	slices.SortStableFunc(parcels, func(a, b *parcel) int { return a.breaks - b.breaks })
+	for len(parcels) > 0 {
+		n := 1
+		for n < len(parcels) && parcels[n].breaks == 0 {
+			n++
+		}
+		broken := o.transmitTogether(parcels[:n])
+		if parcels = parcels[n:]; broken != nil {
+			for _, p := range parcels {
+				p.err = broken
+			}
+			return broken
+		}
+	}
+	return nil
+}
+
+// transmitTogether sends the parcels in order, and then waits for their outcomes.
+func (o *outlet) transmitTogether(parcels []*parcel) (broken error) {
 	receipts := make([]*amqp.SendReceipt, len(parcels))
 	for i, p := range parcels {
 		if p.err = p.ctx.Err(); p.err == nil && broken == nil {
-			receipts[i], broken = o.send(p.message)
+			if receipts[i], broken = o.send(p.message); broken != nil && !errors.Is(broken, errNoCredit) {
+				p.breaks++
+			}
 		}
 		if p.err == nil {
 			p.err = broken
@@ -174,6 +196,7 @@ func (o *outlet) transmit(parcels []*parcel) (broken error) {
 			parcels[i].err, broken = errNoOutcome, errNoOutcome
 		default:
 			parcels[i].err, broken = err, err
+			parcels[i].breaks++
 		}
 	}
 	return broken
@@ -217,8 +240,9 @@ func (o *outlet) conclude(parcels []*parcel, outage error) (again []*parcel) {
 		case p.err == nil:
 		case p.ctx.Err() != nil:
 			p.err = p.ctx.Err()
-		// While an address takes messages, only those that it has turned down lose time.
-		case p.deadline.IsZero(), progress && !errors.Is(p.err, errNotAccepted):
+		// While an address takes messages, only those lose time that it has turned down, or
+		// that have broken a link on their own.
+		case p.deadline.IsZero(), progress && !errors.Is(p.err, errNotAccepted) && p.breaks < 2:
 			p.deadline = now.Add(s.patience)
 			fallthrough
 		case now.Before(p.deadline):

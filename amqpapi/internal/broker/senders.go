@@ -46,6 +46,7 @@ type parcel struct {
 
 	err      error     // of the last attempt
 	deadline time.Time // for further attempts; zero until one has failed
+	breaks   int       // how often a link has failed with it under way
 }
 
 // NewSenders returns senders that keep up to limit links, and must be closed. A message is

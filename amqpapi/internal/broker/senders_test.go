@@ -69,7 +69,7 @@ func (c *peerConn) Close()              {}
 func (c *peerConn) Deliver(batch []engine.Delivery) {
 	for _, d := range batch {
 		switch {
-		case d.Link.Address == "fatal":
+		case d.Link.Address == "fatal", strings.Contains(string(d.Payload), "poison"):
 			c.conn.Close(&engine.Error{Condition: engine.CondInternal, Description: "crashed"})
 		case strings.Contains(string(d.Payload), "unwanted"):
 			c.conn.Reject(d, &engine.Error{Condition: engine.CondNotAllowed, Description: "not this one"})
@@ -147,6 +147,30 @@ func TestARefusedMessageIsGivenUpAlone(t *testing.T) {
 		wantSent(t, post(t, s, "q", "fine"))
 	}
 	wantUndeliverable(t, refused, "not this one")
+}
+
+func TestAMessageThatBreaksItsLinkTakesNoOtherWithIt(t *testing.T) {
+	t.Parallel()
+	for name, body := range map[string]string{"too large": strings.Repeat("x", 200<<10), "ends the connection": "poison"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			_, dialer := startPeer(t)
+			s := newSenders(t, dialer, 4, time.Minute)
+			post(t, s, "q", body)
+			for _, result := range []<-chan error{post(t, s, "q", "a"), post(t, s, "q", "b")} {
+				wantSent(t, result)
+			}
+
+			// Nor do the others keep it alive.
+			s = newSenders(t, dialer, 4, patience)
+			first, second := post(t, s, "q", body), post(t, s, "q", body)
+			for len(first) == 0 || len(second) == 0 {
+				<-post(t, s, "q", "c")
+			}
+			wantUndeliverable(t, first, "")
+			wantUndeliverable(t, second, "")
+		})
+	}
 }
 
 func TestAnAddressThatEndsTheConnectionIsGivenUp(t *testing.T) {
