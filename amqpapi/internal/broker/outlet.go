@@ -24,7 +24,7 @@ type outlet struct {
 	load      int // parcels that are not done
 	running   bool
 	idleSince time.Time
-	dead      error // why a parcel was given up, if none has gone since
+	dead      error // why a parcel was given up while many waited, if none has gone since
 }
 
 type link struct {
@@ -255,12 +255,13 @@ func (o *outlet) conclude(parcels []*parcel, outage error) (again []*parcel) {
 		finished = append(finished, p)
 	}
 	s.mu.Lock()
-	switch o.load -= len(finished); {
+	switch {
 	case progress || outage != nil:
 		o.dead = nil
-	case dead != nil:
+	case dead != nil && o.load >= maxWaitingForDead:
 		o.dead = dead
 	}
+	o.load -= len(finished)
 	s.mu.Unlock()
 	for _, p := range finished {
 		p.done(p.err)

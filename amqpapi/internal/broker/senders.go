@@ -100,6 +100,9 @@ func (s *Senders) queue(address string, p *parcel) (freed <-chan struct{}, _ err
 		}
 		s.outlets[address] = o
 	}
+	if !o.running && time.Since(o.idleSince) >= s.patience {
+		o.dead = nil // its client may be back, with many requests at once
+	}
 	if o.dead != nil && o.load >= maxWaitingForDead {
 		return nil, o.dead
 	}

@@ -113,15 +113,44 @@ func newSenders(t *testing.T, d *Dialer, limit int, patience time.Duration) *Sen
 	return s
 }
 
+func postMany(t *testing.T, s *Senders, address string, n int) (results []<-chan error) {
+	for range n {
+		results = append(results, post(t, s, address, "a"))
+	}
+	return results
+}
+
+func TestAnAddressThatIsBackTakesABurst(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		lost  int
+		quiet time.Duration
+	}{"after one loss": {1, 0}, "after a quiet time": {maxWaitingForDead, 2 * patience}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			p, dialer := startPeer(t)
+			s := newSenders(t, dialer, 4, patience)
+			for _, result := range postMany(t, s, "missing", c.lost) {
+				wantUndeliverable(t, result, "no such queue")
+			}
+			s.working.Wait()
+			time.Sleep(c.quiet)
+			p.healed.Store(true)
+			for _, result := range postMany(t, s, "missing", 3*maxWaitingForDead) {
+				wantSent(t, result)
+			}
+		})
+	}
+}
+
 func TestADeadAddressHoldsFewMessagesAndComesBack(t *testing.T) {
 	t.Parallel()
 	p, dialer := startPeer(t)
-	s := newSenders(t, dialer, 4, patience)
-	wantUndeliverable(t, post(t, s, "missing", "a"), "no such queue")
-	var waiting []<-chan error
-	for range maxWaitingForDead {
-		waiting = append(waiting, post(t, s, "missing", "b"))
+	s := newSenders(t, dialer, 4, 3*patience)
+	for _, result := range postMany(t, s, "missing", maxWaitingForDead) {
+		wantUndeliverable(t, result, "no such queue")
 	}
+	waiting := postMany(t, s, "missing", maxWaitingForDead)
 	if len(post(t, s, "missing", "one too many")) == 0 {
 		t.Error("a message past the limit waits")
 	}
@@ -129,11 +158,7 @@ func TestADeadAddressHoldsFewMessagesAndComesBack(t *testing.T) {
 	for _, result := range waiting {
 		wantSent(t, result)
 	}
-	waiting = nil
-	for range 3 * maxWaitingForDead {
-		waiting = append(waiting, post(t, s, "missing", "c"))
-	}
-	for _, result := range waiting {
+	for _, result := range postMany(t, s, "missing", 3*maxWaitingForDead) {
 		wantSent(t, result)
 	}
 }
