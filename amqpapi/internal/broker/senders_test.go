@@ -23,8 +23,8 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // An address says how it behaves.
 type peer struct {
 	*engine.Server
-	healed      atomic.Bool
-	links, most atomic.Int32
+	healed, alarmed atomic.Bool
+	links, most     atomic.Int32
 }
 
 type peerConn struct {
@@ -75,6 +75,7 @@ func (c *peerConn) Deliver(batch []engine.Delivery) {
 			c.conn.Reject(d, &engine.Error{Condition: engine.CondNotAllowed, Description: "not this one"})
 		case d.Link.Address == "mute":
 		case d.Link.Address == "alarm":
+			c.alarmed.Store(true)
 			<-c.conn.Context().Done() // nothing is read meanwhile
 		case d.Link.Address == "full":
 			c.conn.Accept(d) // and its credit stays away

@@ -21,6 +21,7 @@ const (
 // Source takes messages from one address. Those that it has not settled when it ends go back
 // to the broker.
 type Source struct {
+	dialer   *Dialer
 	conn     *connection
 	session  *amqp.Session
 	receiver *amqp.Receiver
@@ -53,7 +54,7 @@ func (d *Dialer) Receive(ctx context.Context, address string) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Source{conn: conn, room: semaphore.NewWeighted(MaxUnsettled), settled: make(chan outcome, MaxUnsettled), stopped: make(chan struct{})}
+	s := &Source{dialer: d, conn: conn, room: semaphore.NewWeighted(MaxUnsettled), settled: make(chan outcome, MaxUnsettled), stopped: make(chan struct{})}
 	err = conn.within(ctx, d.timeout(), func(ctx context.Context) (err error) {
 		if s.session, err = conn.NewSession(ctx, nil); err == nil {
 			s.receiver, err = s.session.NewReceiver(ctx, address, &amqp.ReceiverOptions{Credit: -1, SourceDurability: d.durability()})
@@ -162,7 +163,7 @@ func (s *Source) Close(ctx context.Context) {
 	defer context.AfterFunc(ctx, func() { s.Fail(ctx.Err()) })()
 	if s.room.Acquire(s.ctx, int64(MaxUnsettled-s.credit)) == nil {
 		// Once the session has ended, the broker has read the outcomes.
-		_ = s.conn.within(s.ctx, closeTimeout, s.session.Close)
+		_ = s.conn.within(s.ctx, s.dialer.timeout(), s.session.Close)
 	}
 	s.Fail(context.Canceled)
 	s.conn.close()
