@@ -117,6 +117,10 @@ func (s *Service) update(ctx context.Context, partition string, change func(tx *
 // Announce at a time.
 func (s *Service) Announce(ctx context.Context, feed Feed, send func(context.Context, []Notice) error) {
 	o := s.outboxes[feed]
+	if o == nil {
+		s.options.Log.Error("no notifications are sent, since their feed is not among the registry's options", "feed", feed)
+		return
+	}
 	var running sync.WaitGroup
 	defer running.Wait()
 	running.Go(func() {

@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -55,6 +57,21 @@ func TestACommitBehindANewerOneIsSent(t *testing.T) {
 	wantSent(t, f)
 }
 
+func TestADeletedTenantsNoticesAreTakenOver(t *testing.T) {
+	f := newFixture(t).replica(0)
+	lost := f.replica(0)
+	lost.createDevice("d", "")
+	authtest.Must(t, lost.DeleteTenant(t.Context(), admin, "T", nil))
+	for lost.purgeRound(t.Context()) {
+		t.Log("another round of removal")
+	}
+	f.clock.Advance(shutGateLife + time.Hour)
+	// The tenant's deletion and that of all its devices name no device.
+	if got := slices.Sorted(slices.Values(f.sendAll())); !slices.Equal(got, []string{"", "", "d"}) {
+		t.Errorf("sent notices for %q", got)
+	}
+}
+
 func TestNoticesAreLeftToTheirWriterAtFirst(t *testing.T) {
 	f := newFixture(t).replica(0)
 	f.replica(0).createDevice("theirs", "")
@@ -74,6 +91,14 @@ func TestOnlyCommitsLeaveNotices(t *testing.T) {
 	f.createDevice("expired", "")
 	f.clock.Advance(f.options.NoticeRetention)
 	wantSent(t, f)
+}
+
+func TestAFeedThatIsNotKeptIsReported(t *testing.T) {
+	var log strings.Builder
+	s := New(newFixture(t).store, Options{Feeds: []Feed{Changes}, Log: slog.New(slog.NewTextHandler(&log, nil))})
+	if s.Announce(t.Context(), Provisionings, nil); !strings.Contains(log.String(), "feed is not among") {
+		t.Errorf("the log is %q", log.String())
+	}
 }
 
 func TestALargeOutboxIsSentWhole(t *testing.T) {
