@@ -48,7 +48,8 @@ func testNotifications(t *testing.T, r *rabbit) {
 		// A topic gives each adapter its own copy.
 		topic := harness.Unique("/topic/notification")
 		tenants, devices, another := r.receiver(t, topic+".registry-tenant"), r.receiver(t, topic+".registry-device"), r.receiver(t, topic+".registry-device")
-		server := harness.Start(t, store, "broker.url="+urlOf(r.address()), "broker.notification_address="+topic+".{channel}")
+		server := harness.Start(t, store, "broker.url="+urlOf(r.address()), "broker.notification_address="+topic+".{channel}",
+			"broker.reply_timeout=60s") // On a busy machine, a late outcome must not cause a repeat.
 		awaitNotification(t, tenants, "tenant-id", "DEFAULT_TENANT")
 		const (
 			tenant      = `{"type":"tenant-change-v1","tenant-id":"T","change":%q,"enabled":%t,"invalidate-cache-on-update":%t}`
