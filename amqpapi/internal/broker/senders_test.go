@@ -114,9 +114,9 @@ func newSenders(t *testing.T, d *Dialer, limit int, patience time.Duration) *Sen
 	return s
 }
 
-func postMany(t *testing.T, s *Senders, address string, n int) (results []<-chan error) {
+func postToMissing(t *testing.T, s *Senders, n int) (results []<-chan error) {
 	for range n {
-		results = append(results, post(t, s, address, "a"))
+		results = append(results, post(t, s, "missing", "a"))
 	}
 	return results
 }
@@ -131,13 +131,13 @@ func TestAnAddressThatIsBackTakesABurst(t *testing.T) {
 			t.Parallel()
 			p, dialer := startPeer(t)
 			s := newSenders(t, dialer, 4, patience)
-			for _, result := range postMany(t, s, "missing", c.lost) {
+			for _, result := range postToMissing(t, s, c.lost) {
 				wantUndeliverable(t, result, "no such queue")
 			}
 			s.working.Wait()
 			time.Sleep(c.quiet)
 			p.healed.Store(true)
-			for _, result := range postMany(t, s, "missing", 3*maxWaitingForDead) {
+			for _, result := range postToMissing(t, s, 3*maxWaitingForDead) {
 				wantSent(t, result)
 			}
 		})
@@ -148,10 +148,10 @@ func TestADeadAddressHoldsFewMessagesAndComesBack(t *testing.T) {
 	t.Parallel()
 	p, dialer := startPeer(t)
 	s := newSenders(t, dialer, 4, 3*patience)
-	for _, result := range postMany(t, s, "missing", maxWaitingForDead) {
+	for _, result := range postToMissing(t, s, maxWaitingForDead) {
 		wantUndeliverable(t, result, "no such queue")
 	}
-	waiting := postMany(t, s, "missing", maxWaitingForDead)
+	waiting := postToMissing(t, s, maxWaitingForDead)
 	if len(post(t, s, "missing", "one too many")) == 0 {
 		t.Error("a message past the limit waits")
 	}
@@ -159,7 +159,7 @@ func TestADeadAddressHoldsFewMessagesAndComesBack(t *testing.T) {
 	for _, result := range waiting {
 		wantSent(t, result)
 	}
-	for _, result := range postMany(t, s, "missing", 3*maxWaitingForDead) {
+	for _, result := range postToMissing(t, s, 3*maxWaitingForDead) {
 		wantSent(t, result)
 	}
 }
@@ -191,7 +191,9 @@ func TestAMessageThatBreaksItsLinkTakesNoOtherWithIt(t *testing.T) {
 			s = newSenders(t, dialer, 4, patience)
 			first, second := post(t, s, "q", body), post(t, s, "q", body)
 			for len(first) == 0 || len(second) == 0 {
-				<-post(t, s, "q", "c")
+				if err := <-post(t, s, "q", "c"); err != nil {
+					t.Log("on a busy machine, another message ran out of time too:", err)
+				}
 			}
 			wantUndeliverable(t, first, "")
 			wantUndeliverable(t, second, "")
