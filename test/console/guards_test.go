@@ -2,6 +2,11 @@ package console_test
 
 import (
 	"fmt"
+	"html"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -52,7 +57,7 @@ func roles(t *testing.T, s *harness.Server, root visitor) {
 		if !slices.Equal(offered, areas) {
 			t.Errorf("the menu of the role %s has %v, want %v", role, offered, areas)
 		}
-		if plotted := strings.Contains(home.HTML, "Look-ups a second"); plotted != (role == "admin" || role == "monitor") {
+		if plotted := strings.Contains(home.HTML, "Recent look-ups"); plotted != (role == "admin" || role == "monitor") {
 			t.Errorf("the role %s sees the plot: %t", role, plotted)
 		}
 		for _, area := range all {
@@ -106,6 +111,9 @@ func guards(t *testing.T, s *harness.Server, v visitor) {
 	v.send(form, "id", "d").want(409, "exists already")
 	v.send(v.get("new-custom-credential?device=d&tenant="+tenant), "type", "own", "auth-id", "a", "material", `{"key": hush-hush}`).
 		want(400, "is not valid JSON").without("hush")
+	form = v.get("new-psk-credential?device=d&tenant=" + tenant)
+	v.send(form, "auth-id", "a", "key", "AQID").want(200)
+	v.send(form, "auth-id", "a", "key", "AQID").want(409, "is this device's already").without("AQID")
 	v.get("devices?tenant="+tenant).want(200, "1 to 1 of 1")
 
 	v.get("no/such/page").want(404, "no such page")
@@ -223,4 +231,24 @@ func TestBehindTLS(t *testing.T) {
 	s := harness.Start(t, harness.Embedded(t), slices.Concat(own.Settings("http"), own.Settings("amqp"), []string{"amqp.tls.client_ca_file=" + ca.CertFile})...)
 	s.TLS = ca.ClientConfig(nil)
 	signIn(t, s, s.Admin).get("./").want(200, "http.tls.cert_file ends within a day", "amqp.tls.cert_file ends within a day")
+}
+
+// TestBehindAPrefix has a proxy that takes the public URL's path off, and answers nothing else.
+func TestBehindAPrefix(t *testing.T) {
+	t.Parallel()
+	proxy := httptest.NewUnstartedServer(nil)
+	public := "http://" + proxy.Listener.Addr().String() + "/id"
+	s := harness.Start(t, harness.Embedded(t), "http.public_url="+public)
+	target, _ := url.Parse(s.HTTPURL)
+	proxy.Config.Handler = http.StripPrefix("/id", httputil.NewSingleHostReverseProxy(target))
+	proxy.Start()
+	t.Cleanup(proxy.Close)
+	s.HTTPURL = public
+	v := signIn(t, s, s.Admin)
+	added := v.send(v.get("new-device?tenant=DEFAULT_TENANT"), "id", "d").want(200, "The device is added.")
+	for _, match := range regexp.MustCompile(`href="([^"]+)"`).FindAllStringSubmatch(added.HTML, -1) {
+		if to, _ := added.URL.Parse(html.UnescapeString(match[1])); !strings.HasSuffix(to.Path, "/logout") {
+			v.read(v.client.Get(to.String())).want(200) //nolint:bodyclose // read closes it
+		}
+	}
 }

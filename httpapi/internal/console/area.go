@@ -33,8 +33,10 @@ type area struct {
 type record struct {
 	title, version string
 	doc            object
-	save           func(object) error
-	remove         func() error
+	// number is the place of a part among its like, from 1.
+	number int
+	save   func(object) error
+	remove func() error
 }
 
 // readPart returns an element of an array in the record that read returns, as a record of its own.
@@ -53,7 +55,7 @@ func (r *request) readPart(read func(*request) (*record, error), member, noun st
 		return rec.save(rec.doc)
 	}
 	return &record{
-		version: rec.version, doc: parts[i],
+		version: rec.version, doc: parts[i], number: i + 1,
 		save: func(doc object) error { return replace(doc) }, remove: func() error { return replace() },
 	}, nil
 }

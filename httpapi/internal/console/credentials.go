@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/base64"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -71,7 +72,7 @@ var secrets = &area{
 	read: func(r *request) (*record, error) {
 		rec, err := r.readPart(readCredential, "secrets", "secret", func(s object) bool { return s.text("id") == r.at("secret") })
 		if err == nil {
-			rec.title = r.at("secret")
+			rec.title = fmt.Sprintf("secret %d of %s", rec.number, r.at("auth-id"))
 		}
 		return rec, err
 	},
@@ -89,11 +90,15 @@ func readCredentials(r *request) (*record, error) {
 }
 
 func readCredential(r *request) (*record, error) {
+	return r.findCredential(r.at("type"), r.at("auth-id"))
+}
+
+func (r *request) findCredential(typ, authID string) (*record, error) {
 	rec, err := r.readPart(readCredentials, "credentials", "credential", func(c object) bool {
-		return c.text("type") == r.at("type") && c.text("auth-id") == r.at("auth-id")
+		return c.text("type") == typ && c.text("auth-id") == authID
 	})
 	if err == nil {
-		rec.title = r.at("auth-id")
+		rec.title = authID
 	}
 	return rec, err
 }
@@ -113,6 +118,9 @@ func credentialForms() (forms []form) {
 			fields: slices.Concat(head, m.fields, secretFields[1:]),
 			submit: func(r *request, _ *record, doc object) (outcome, error) {
 				c := object{"type": encode(cmp.Or(m.typ, doc.take("type"))), "auth-id": encode(doc.take("auth-id"))}
+				if _, err := r.findCredential(c.text("type"), c.text("auth-id")); err == nil {
+					return outcome{}, auth.Conflict.Errorf(`member "auth-id" is this device's already; to give it another secret, open that credential`)
+				}
 				c["secrets"] = encode([]object{secretOf(doc)})
 				return r.addPart(readCredentials, "credentials", c)
 			},
@@ -183,10 +191,9 @@ func listCredentials(r *request, _ *record, s *screen) error {
 func listSecrets(r *request, rec *record, s *screen) error {
 	a := r.area("secret")
 	t := table{Title: "Secrets", Actions: a.offers(r, nil), Columns: []string{"Secret", "State", "Valid from", "Valid until", "Comment"}}
-	for _, each := range rec.doc.parts("secrets") {
-		id := each.text("id")
+	for i, each := range rec.doc.parts("secrets") {
 		t.Rows = append(t.Rows, []cell{
-			linked(id, r.carry(a.path, a.scope, "secret", id)), validity(each),
+			linked(fmt.Sprint("secret ", i+1), r.carry(a.path, a.scope, "secret", each.text("id"))), validity(each),
 			when(each.time("not-before")), when(each.time("not-after")), plain(each.text("comment")),
 		})
 	}

@@ -25,7 +25,7 @@ var extField = field{member: "ext", label: "Extension", hint: "Any JSON object o
 var devices = &area{
 	path: "device", noun: "device", reader: auth.Provisioner, writer: auth.Provisioner, parent: tenants, scope: []string{"tenant"}, key: []string{"device"},
 	list: &listing{
-		path: "devices", title: "Devices", lead: "A device's page has its credentials.",
+		path: "devices", title: "Devices", lead: "The machines that sign in to an adapter. Each one's page has its credentials.",
 		columns: []string{"Device", "State", "Gateways", "Registered"}, filters: []field{tenantField, searchField("Device ID, or a pattern with * and ?")},
 		empty:     "This tenant has no devices. Add one here, or load a factory's list with the command credence import.",
 		unmatched: "No device has that id. For a part of an id, put * around it. The sign-in check finds a device by its auth-id.",

@@ -31,6 +31,8 @@ type field struct {
 	load    func(*request) ([]string, error)
 	// generate makes a secret that was left empty, which is then shown once.
 	generate func() string
+	// display, if set, is how the record's page shows it. An empty cell leaves it out.
+	display func(object) cell
 	// except, unless nil, makes this the field of all members but these.
 	except []string
 }
@@ -200,6 +202,10 @@ func (f *field) write(doc object, entered string) (err error) {
 
 // fact returns the member as the record's page shows it, and whether there is anything to show.
 func (f *field) fact(doc object) (fact, bool) {
+	if f.display != nil {
+		value := f.display(doc)
+		return fact{f.label, value}, value.Text != ""
+	}
 	shown := f.stored(doc)
 	value := plain(shown)
 	switch f.kind.control {

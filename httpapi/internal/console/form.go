@@ -51,9 +51,10 @@ type formView struct {
 
 type input struct {
 	Name, Label, Hint, Control, Value string
+	Problem                           string
 	Options                           []option
 	Rows                              int
-	Required, Half, Invalid           bool
+	Required, Half                    bool
 }
 
 type option struct {
@@ -102,8 +103,12 @@ func (f *form) serve(r *request, a *area) (err error) {
 		}
 		status, value, view.Version = int(kind), func(each *field) string { return each.entered(posted) }, posted.Get("_version")
 	}
-	if view.Inputs, err = r.inputs(f.asked(), value, blamed); err != nil {
+	if view.Inputs, err = r.inputs(f.asked(), value); err != nil {
 		return err
+	}
+	// The cause goes beside its input, which takes the focus. A group of boxes cannot.
+	if i := slices.IndexFunc(view.Inputs, func(in input) bool { return in.Name == blamed && in.Control != "choices" }); i >= 0 {
+		view.Inputs[i].Problem, s.Problem = s.Problem, ""
 	}
 	s.Form = view
 	return r.render(status, s)
@@ -165,11 +170,11 @@ func reword(reason string, fields []field) (text, blamed string) {
 	return text, blamed
 }
 
-func (r *request) inputs(fields []field, value func(*field) string, blamed string) (all []input, err error) {
+func (r *request) inputs(fields []field, value func(*field) string) (all []input, err error) {
 	for _, f := range fields {
 		in := input{
 			Name: f.member, Label: f.label, Hint: f.hint, Control: f.kind.control, Value: value(&f),
-			Required: f.required, Half: f.half, Invalid: f.member == blamed,
+			Required: f.required, Half: f.half,
 		}
 		if f.kind.show == nil && in.Value != "" {
 			// Required, or sending the form again would quietly generate another.
@@ -196,6 +201,6 @@ func (r *request) inputs(fields []field, value func(*field) string, blamed strin
 
 // search returns a form that asks by GET, filled in from this page's address.
 func (r *request) search(path, submit string, fields []field) (*formView, error) {
-	inputs, err := r.inputs(fields, func(f *field) string { return cmp.Or(r.at(f.member), f.initial) }, "")
+	inputs, err := r.inputs(fields, func(f *field) string { return cmp.Or(r.at(f.member), f.initial) })
 	return &formView{Action: path, Submit: submit, Inputs: inputs}, err
 }

@@ -49,8 +49,14 @@ var hexadecimal = kind{"text", func(value jsontext.Value) string { return fmt.Sp
 
 func periodFields(member, label, unit string) []field {
 	return []field{
-		{member: member + "Duration", label: label, kind: number, required: true, half: true},
-		{member: member + "Unit", label: label + ", unit", kind: choice, options: []string{"SECONDS", "MINUTES", "HOURS", "DAYS", "YEARS"}, initial: unit, half: true},
+		{
+			member: member + "Duration", label: label, kind: number, required: true, half: true,
+			display: func(p object) cell { return period(as[int64](p[member+"Duration"]), p.text(member+"Unit")) },
+		},
+		{
+			member: member + "Unit", label: label + ", unit", kind: choice, options: []string{"SECONDS", "MINUTES", "HOURS", "DAYS", "YEARS"}, initial: unit, half: true,
+			display: func(object) cell { return cell{} },
+		},
 	}
 }
 
@@ -150,11 +156,18 @@ var (
 	statusTones = map[station.Status]tone{station.Registered: neutral, station.Activated: good, station.Suspended: warning, station.Deactivated: bad}
 )
 
+func statusBadge(status station.Status) cell {
+	return cell{Text: strings.ToLower(string(status)), Tone: statusTones[status]}
+}
+
 var stationFields = []field{
 	{member: "prefixId", label: "Prefix", hint: "The start of its canonical id, as ASCII text.", kind: text, half: true},
 	{member: "serialId", label: "Serial", hint: "The end of its canonical id, in hexadecimal.", kind: hexadecimal, half: true},
 	{member: "profile", label: "Profile", hint: "If there is none to choose, add one first.", kind: choice, load: profileNames, required: true, half: true},
-	{member: "status", label: "Status", hint: "Only an activated station may enrol.", kind: choice, options: statuses, half: true},
+	{
+		member: "status", label: "Status", hint: "Only an activated station may enrol.", kind: choice, options: statuses, half: true,
+		display: func(s object) cell { return statusBadge(station.Status(s.text("status"))) },
+	},
 	{member: "technicalPublicKey", label: "Technical public key", hint: "As PEM, or as DER in Base64.", kind: publicKey, required: true},
 	{member: "tags", label: "Tags", hint: "One in each line.", kind: lines},
 	{member: "ecNumber", label: "Enrolments", kind: number, use: readOnly},
@@ -178,7 +191,7 @@ var stations = &area{
 			hits, total, err := r.findStations(page)
 			return rowsOf(hits, total, func(s station.Station) []cell {
 				return []cell{
-					linked(s.CanonicalName, href("station", "id", s.ID)), {Text: strings.ToLower(string(s.Status)), Tone: statusTones[s.Status]},
+					linked(s.CanonicalName, href("station", "id", s.ID)), statusBadge(s.Status),
 					plain(s.Profile), tags(s.Tags), plain(grouped(int(s.ECNumber))),
 				}
 			}), err
