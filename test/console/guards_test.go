@@ -13,6 +13,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/credence/credence/test/internal/dataspace"
 	"github.com/credence/credence/test/internal/harness"
 )
 
@@ -223,14 +224,16 @@ func TestOutageIsNotAbsence(t *testing.T) {
 	v.get("devices?tenant=DEFAULT_TENANT&q=d").want(503, "The store is unavailable")
 }
 
-// TestBehindTLS has the listeners' own certificate on the overview, which ends in a day.
-func TestBehindTLS(t *testing.T) {
+func TestOverviewHasTheServersCertificates(t *testing.T) {
 	t.Parallel()
-	ca := harness.NewAuthority(t)
+	ca, satellite := harness.NewAuthority(t), dataspace.Start()
+	t.Cleanup(satellite.Close)
 	own := ca.Issue(t, "server")
-	s := harness.Start(t, harness.Embedded(t), slices.Concat(own.Settings("http"), own.Settings("amqp"), []string{"amqp.tls.client_ca_file=" + ca.CertFile})...)
+	s := harness.Start(t, harness.Embedded(t), slices.Concat(
+		own.Settings("http"), own.Settings("amqp"), []string{"amqp.tls.client_ca_file=" + ca.CertFile}, satellite.Settings(t.TempDir()))...)
 	s.TLS = ca.ClientConfig(nil)
-	signIn(t, s, s.Admin).get("./").want(200, "http.tls.cert_file ends within a day", "amqp.tls.cert_file ends within a day")
+	signIn(t, s, s.Admin).get("./").want(200, "http.tls.cert_file ends within a day", "amqp.tls.cert_file ends within a day",
+		"ishare.cert_file ends within", "ishare.satellite.cert_file ends within")
 }
 
 // TestBehindAPrefix has a proxy that takes the public URL's path off, and answers nothing else.
