@@ -18,7 +18,7 @@ import (
 // TestInChromium goes through each area's main task and a refused one. The tasks build on each other.
 func TestInChromium(t *testing.T) {
 	t.Parallel()
-	p := person{browser.Start(t), t, harness.Start(t, harness.Embedded(t), append(ocpiSettings("ONE"), anyIDs...)...)}
+	p := person{browser.Start(t), t, harness.Start(t, harness.Embedded(t), append(ocpiSettings("ONE"), anyIDs...)...), map[string]bool{}}
 	p.Open(p.server.HTTPURL + "/")
 	p.expect(p.SignIn(p.server.Admin), 200, []string{"Overview", "Nothing that this account may see is failing"})
 	p.Inspect("overview-empty")
@@ -89,9 +89,9 @@ func tenantAndCA(p person) {
 }
 
 // adapterTakes asks as an adapter does, and compares the password.
-func adapterTakes(p person, authID, password string) bool {
+func adapterTakes(p person, password string) bool {
 	reply := harness.OpenLinks(p.t, p.server.Connect(p.t, p.server.Admin), "credentials/acme").
-		Call(p.t, "get", []byte(`{"type":"hashed-password","auth-id":"`+authID+`"}`))
+		Call(p.t, "get", []byte(`{"type":"hashed-password","auth-id":"pump"}`))
 	if reply.Status != 200 {
 		return false
 	}
@@ -135,13 +135,13 @@ func deviceAndPassword(p person) {
 	p.click("Edit secret")
 	p.fill("Comment", "the old one")
 	p.submit(200, "the old one")
-	if !adapterTakes(p, "pump", "typed-password") || !adapterTakes(p, "pump", generated) {
+	if !adapterTakes(p, "typed-password") || !adapterTakes(p, generated) {
 		p.t.Error("an adapter does not take both passwords")
 	}
 	p.click("Delete secret", "This cannot be undone.")
 	p.Inspect("secret-delete")
 	p.submit(200, "The secret is deleted.")
-	if adapterTakes(p, "pump", "typed-password") || !adapterTakes(p, "pump", generated) {
+	if adapterTakes(p, "typed-password") || !adapterTakes(p, generated) {
 		p.t.Error("an adapter does not take the new password alone")
 	}
 	p.expect(p.Follow("tbody a"), 200, nil)
@@ -173,7 +173,20 @@ func otherCredentials(p person) {
 			p.t.Errorf("an adapter gets %s, without %s", body, want)
 		}
 	}
+	p.click("pump-rpk")
+	p.click("Add public key")
+	p.fill("Public key", publicKey(p))
+	p.submit(200, "secret 2")
+	p.click("pump-7")
+	p.click("pump-key")
+	p.click("Add pre-shared key")
+	p.fill("Key, in Base64", "AQID", "Valid until", inDays(2))
+	p.submit(200, "secret 2")
+	p.click("pump-7")
 	p.click("70B3D5")
+	p.click("Add custom secret")
+	p.fill("Secret", `{"app-key":"99FF"}`)
+	p.submit(200, "secret 2")
 	p.click("Delete credential")
 	p.submit(200, "The credential is deleted.")
 	links.Call(p.t, "get", []byte(`{"type":"lorawan","auth-id":"70B3D5"}`)).Want(p.t, 404)

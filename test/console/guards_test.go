@@ -251,7 +251,7 @@ func TestBehindAPrefix(t *testing.T) {
 	added := v.send(v.get("new-device?tenant=DEFAULT_TENANT"), "id", "d").want(200, "The device is added.")
 	for _, match := range regexp.MustCompile(`href="([^"]+)"`).FindAllStringSubmatch(added.HTML, -1) {
 		if to, _ := added.URL.Parse(html.UnescapeString(match[1])); !strings.HasSuffix(to.Path, "/logout") {
-			v.read(v.client.Get(to.String())).want(200) //nolint:bodyclose // read closes it
+			v.read(v.client.Get(to.String())).want(200)
 		}
 	}
 }

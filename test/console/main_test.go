@@ -92,7 +92,7 @@ func (v visitor) read(response *http.Response, err error) page {
 
 func (v visitor) get(path string) page {
 	v.t.Helper()
-	return v.read(v.client.Get(v.base + "/console/" + strings.TrimPrefix(path, "./"))) //nolint:bodyclose // read closes it
+	return v.read(v.client.Get(v.base + "/console/" + strings.TrimPrefix(path, "./")))
 }
 
 var (
@@ -103,7 +103,7 @@ var (
 // send posts a filled form to its own page.
 func (v visitor) send(p page, pairs ...string) page {
 	v.t.Helper()
-	return v.read(v.client.PostForm(p.URL.String(), p.filled(pairs...))) //nolint:bodyclose // read closes it
+	return v.read(v.client.PostForm(p.URL.String(), p.filled(pairs...)))
 }
 
 // filled returns the page's hidden inputs, and the pairs of name and value.

@@ -3,6 +3,7 @@ package console_test
 import (
 	"encoding/json"
 	"fmt"
+	"path"
 	"strings"
 	"testing"
 
@@ -17,6 +18,8 @@ type person struct {
 	*browser.Browser
 	t      *testing.T
 	server *harness.Server
+	// inspected has the names of the pages that were.
+	inspected map[string]bool
 }
 
 // script calls a JavaScript function with texts as its arguments.
@@ -34,9 +37,9 @@ func (p person) expect(status, want int, phrases []string) {
 	p.WantText(phrases...)
 }
 
-func (p person) open(path string, phrases ...string) {
+func (p person) open(page string, phrases ...string) {
 	p.t.Helper()
-	p.expect(p.Open(p.server.HTTPURL+"/console/"+path), 200, phrases)
+	p.expect(p.Open(p.server.HTTPURL+"/console/"+page), 200, phrases)
 }
 
 // click follows the last link with that text, which is the one in the content if the menu has one too.
@@ -73,8 +76,23 @@ func (p person) wantValue(label, want string) {
 	}
 }
 
+func (p person) pageName() string {
+	address, _, _ := strings.Cut(p.URL(), "?")
+	return path.Base(address)
+}
+
+// Inspect also notes the page, so that submit inspects every other form once.
+func (p person) Inspect(name string) {
+	p.t.Helper()
+	p.inspected[p.pageName()] = true
+	p.Browser.Inspect(name)
+}
+
 func (p person) submit(status int, phrases ...string) {
 	p.t.Helper()
+	if name := p.pageName(); status == 200 && !p.inspected[name] {
+		p.Inspect("form-" + name)
+	}
 	p.expect(p.Follow("main form button"), status, phrases)
 }
 

@@ -16,7 +16,9 @@ func BenchmarkLists(b *testing.B) {
 	importKeys(b, s, small, 100, "")
 	importKeys(b, s, large, *deviceCount, "")
 	v := signIn(b, s, s.Admin)
-	for _, each := range [][2]string{{"first page", "devices?"}, {"exact id", "devices?q=d0000077&"}, {"device", "device?device=d0000077&"}, {"tenant", "tenant?"}} {
+	for _, each := range [][2]string{
+		{"first page", "devices?"}, {"exact id", "devices?q=d0000077&"}, {"device", "device?device=d0000077&"}, {"tenant", "tenant?"}, {"pattern", "devices?q=*77&"},
+	} {
 		b.Run(each[0], func(b *testing.B) {
 			took := map[string][]time.Duration{}
 			for b.Loop() {

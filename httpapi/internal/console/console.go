@@ -146,9 +146,9 @@ func (r *request) render(status int, s *screen) error {
 // href returns the address of a page, with parameters as pairs of name and value. Empty ones are left out.
 func href(path string, pairs ...string) string {
 	separator := "?"
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			path, separator = path+separator+pairs[i]+"="+url.QueryEscape(pairs[i+1]), "&"
+	for pair := range slices.Chunk(pairs, 2) {
+		if name, value := pair[0], pair[1]; value != "" {
+			path, separator = path+separator+name+"="+url.QueryEscape(value), "&"
 		}
 	}
 	return path

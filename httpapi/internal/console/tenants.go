@@ -61,7 +61,7 @@ var tenants = &area{
 		path: "delete-tenant", label: "Delete tenant", done: "The tenant is deleted.", danger: true,
 		lead:   "All its devices and their credentials go with it. This cannot be undone.",
 		fields: []field{{member: "confirm", label: "Confirmation", hint: "Type the tenant's id.", kind: text, required: true}},
-		submit: func(r *request, rec *record, doc object) (outcome, error) {
+		submit: func(_ *request, rec *record, doc object) (outcome, error) {
 			if doc.text("confirm") != strings.TrimSpace(rec.title) {
 				return outcome{}, auth.Invalid.Errorf(`member "confirm" must be %q`, rec.title)
 			}
