@@ -76,8 +76,15 @@ type info struct {
 
 // NewHandler returns the handler of all routes.
 func NewHandler(options Options) http.Handler {
+	router := newRouter(options)
+	others := withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(&router.Mux.ServeMux))
+	verifier := &verify.Service{OAuth: options.OAuth, IShare: options.IShare, OCPI: options.OCPI, Devices: options.Devices}
+	return withHeaders(verifyroute.Before(others, router, verifier, options.Metrics))
+}
+
+func newRouter(options Options) *web.Router {
 	router := &web.Router{
-		Mux: http.NewServeMux(), Accounts: options.Accounts, OAuth: options.OAuth, Histories: map[string]web.History{},
+		Mux: new(web.Mux), Accounts: options.Accounts, OAuth: options.OAuth, Histories: map[string]web.History{},
 		PublicURL: options.PublicURL, Proxies: options.Proxies, Log: cmp.Or(options.Log, slog.Default()),
 	}
 	options.MaxBodyBytes = cmp.Or(options.MaxBodyBytes, 16000)
@@ -120,7 +127,6 @@ func NewHandler(options Options) http.Handler {
 		}
 		_ = web.Write(w, http.StatusOK, health{"ready"})
 	})
-	others := withCORS(options.CORSOrigins, router.HasOwnOrigins, withJSONRefusals(router.Mux))
-	verifier := &verify.Service{OAuth: options.OAuth, IShare: options.IShare, OCPI: options.OCPI, Devices: options.Devices}
-	return withHeaders(verifyroute.Before(others, router, verifier, options.Metrics))
+	router.Mux.HandleFunc("GET /openapi.yaml", serveOpenAPI)
+	return router
 }

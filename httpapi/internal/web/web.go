@@ -24,7 +24,7 @@ const defaultPageSize = 30
 
 // Router registers routes.
 type Router struct {
-	Mux       *http.ServeMux
+	Mux       *Mux
 	Accounts  *account.Service
 	OAuth     *oauth.Service
 	PublicURL string         // empty: Location is a path

@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/credence/credence/test/internal/apidoc"
 )
 
 // Account is an account as /v1/accounts takes it. The zero Account is nobody.
@@ -28,6 +30,8 @@ type Response struct {
 	Status int
 	Header http.Header
 	Body   string
+	// Operation is the operationId in /openapi.yaml, if the request was carried out.
+	Operation string
 
 	request string
 }
@@ -35,6 +39,7 @@ type Response struct {
 // HTTP sends a request with Basic authentication, or with none for the zero Account. A body that is
 // a string goes as it is and any other as JSON, both as application/json; nil sends none.
 // The headers are pairs of name and value, and an empty value removes the header.
+// An exchange that departs from /openapi.yaml fails the test that started the server.
 func (s *Server) HTTP(t testing.TB, as Account, method, path string, body any, headers ...string) Response {
 	t.Helper()
 	response, err := s.TryHTTP(as, method, path, body, headers...)
@@ -77,8 +82,14 @@ func (s *Server) TryHTTP(as Account, method, path string, body any, headers ...s
 		return Response{}, err
 	}
 	defer response.Body.Close()
-	content, err = io.ReadAll(response.Body)
-	return Response{response.StatusCode, response.Header, string(content), method + " " + path}, err
+	reply, err := io.ReadAll(response.Body)
+	result := Response{Status: response.StatusCode, Header: response.Header, Body: string(reply), request: method + " " + path}
+	if err == nil {
+		result.Operation = s.checkAgainstDocument(apidoc.Exchange{
+			Request: request, RequestBody: content, Status: response.StatusCode, Header: response.Header, Body: reply,
+		})
+	}
+	return result, err
 }
 
 // Want stops the test unless the response has the status.

@@ -89,6 +89,7 @@ type Server struct {
 	env            []string
 	client         func() *http.Client
 	stdout, stderr output
+	departures     output // from /openapi.yaml
 	command        *exec.Cmd // nil while stopped
 	exited         chan struct{}
 }
@@ -115,6 +116,7 @@ func Start(t testing.TB, store Store, settings ...string) *Server {
 		defer func() {
 			log := s.Stderr()
 			checkForCrashes(t, log)
+			s.reportDepartures(t)
 			if t.Failed() {
 				t.Logf("the end of the server's log:\n%s", log[max(0, len(log)-3000):])
 			}
