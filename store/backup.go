@@ -57,6 +57,9 @@ func (s *Summary) count(e archive.Entry) {
 // On Redis it fails if a write to out takes most of a minute.
 func (s *Store) Backup(ctx context.Context, out io.Writer) (Summary, error) {
 	view, err := s.keys.refresh(ctx)
+	if err == nil {
+		err = s.backend.Reindex(ctx)
+	}
 	if err != nil {
 		return Summary{}, err
 	}

@@ -234,3 +234,27 @@ func TestBackupOfATroubledRedis(t *testing.T) {
 		t.Errorf("the backup of a full Redis = %+v, %v", summary, err)
 	}
 }
+
+// A failover of the registry's shard can drop an entry, while another shard keeps the records.
+func TestUnlistedPartitionIsNotMissed(t *testing.T) {
+	onThese(t, []backendKind{{"redis", newRedis}, {"cluster", newCluster}}, func(t *testing.T, f *fixture) {
+		f.fill(3)
+		want, sealedWithOldKey := f.contents(), f.dump()["c{p}things:0000"]
+		unlist := func() { check(t, f.client.ZRem(t.Context(), "c#partitions", "c{p}", "c{z}").Err()) }
+		unlist()
+		file := f.backup()
+		f.empty()
+		f.options.MasterKey, f.options.PreviousMasterKey = newKey, masterKey
+		check(t, f.restore(file))
+		f.Store = f.open()
+		f.wantContents(want)
+
+		// The store names only the new key, so this rotation need not wait for other replicas.
+		f.setRaw("c{p}things:0000", sealedWithOldKey)
+		unlist()
+		_, err := f.RotateKey(t.Context(), quietly)
+		check(t, err)
+		f.useKeys(newKey, nil)
+		f.wantContents(want)
+	})
+}

@@ -63,6 +63,9 @@ func (s *Store) RotateKey(ctx context.Context, progress func(Rotation) error) (R
 			return r.Rotation, err
 		}
 	}
+	if err := s.backend.Reindex(ctx); err != nil {
+		return r.Rotation, err
+	}
 	for range maxPasses {
 		r.found, r.Damaged = false, 0
 		err := backend.EachPartition(ctx, s.backend, func(tag string) error {

@@ -52,6 +52,9 @@ type Backend interface {
 	List(ctx context.Context, prefix string, r Range, now int64) (Page, error)
 	// Partitions returns, in order, up to limit tags of partitions with records. Fewer means the end.
 	Partitions(ctx context.Context, after string, limit int) ([]string, error)
+	// Reindex makes Partitions return every partition with records, even if a fault has hidden one.
+	// It may look at every key.
+	Reindex(ctx context.Context) error
 	// Collections returns the prefixes of a partition's collections with records.
 	Collections(ctx context.Context, tag string) ([]string, error)
 	// Sweep removes every expired record, in steps of SweepStep.

@@ -115,6 +115,9 @@ func (db *DB) Partitions(ctx context.Context, after string, limit int) (tags []s
 	return tags, err
 }
 
+// Reindex implements backend.Backend. The counts are committed with the records, so nothing is hidden.
+func (*DB) Reindex(context.Context) error { return nil }
+
 // Collections implements backend.Backend.
 func (db *DB) Collections(ctx context.Context, tag string) (prefixes []string, err error) {
 	err = db.view(ctx, func(s *snapshot) error {
