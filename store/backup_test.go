@@ -258,3 +258,16 @@ func TestUnlistedPartitionIsNotMissed(t *testing.T) {
 		f.wantContents(want)
 	})
 }
+
+// Of four equal shards, one has both the format record and the registry.
+func TestRemainsAreNoEmptyStore(t *testing.T) {
+	onThese(t, []backendKind{{"redis", newRedis}, {"cluster", newCluster}}, func(t *testing.T, f *fixture) {
+		file := f.backup()
+		f.put("a", "added since")
+		check(t, f.Close())
+		f.setRaw("c#format", nil)
+		f.setRaw("c#partitions", nil)
+		wantError(t, "Restore", f.restore(file), store.ErrCorrupt)
+		wantError(t, "Open", wantRefusal(t, f.options, "lost its format record"), store.ErrCorrupt)
+	})
+}

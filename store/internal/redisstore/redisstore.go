@@ -85,12 +85,11 @@ func (db *DB) initialize(ctx context.Context, format []byte) ([]byte, error) {
 	if err := db.locate(ctx); err != nil {
 		return nil, backend.Unavailable(err)
 	}
+	if stored, err := db.Format(ctx); !errors.Is(err, backend.ErrFormatLost) {
+		return stored, err
+	}
 	// Data is written only after the format record, so looking in this order is safe beside other replicas.
-	var used int64
-	err := db.run(ctx, keys.Registry, func(ctx context.Context, client *redis.Client) (err error) {
-		used, err = client.Exists(ctx, keys.Registry).Result()
-		return err
-	})
+	used, err := db.isUsed(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -98,7 +97,7 @@ func (db *DB) initialize(ctx context.Context, format []byte) ([]byte, error) {
 	switch {
 	case !errors.Is(err, backend.ErrFormatLost):
 		return stored, err
-	case used > 0:
+	case used:
 		return nil, fmt.Errorf("%w: %w", backend.ErrCorrupt, backend.Cause(err))
 	}
 	if err := db.markSlots(ctx); err != nil {

@@ -41,6 +41,20 @@ func (db *DB) registerAgain(ctx context.Context, tag string) error {
 	return db.register(ctx, tag)
 }
 
+// isUsed reports whether anything is left of a store. In a Cluster, one shard can take both the
+// format record and the registry with it.
+func (db *DB) isUsed(ctx context.Context) (used bool, err error) {
+	err = db.run(ctx, keys.Registry, func(ctx context.Context, client *redis.Client) error {
+		count, err := client.Exists(ctx, keys.Registry).Result()
+		used = count > 0
+		return err
+	})
+	if err == nil && !used {
+		err = db.scanPartitions(ctx, func([]string) error { used = true; return nil })
+	}
+	return used, err
+}
+
 // scanPartitions calls visit with the tags of the partitions that the primaries hold, whatever the
 // registry says. A tag can come twice.
 func (db *DB) scanPartitions(ctx context.Context, visit func(tags []string) error) error {
