@@ -271,3 +271,26 @@ func TestRemainsAreNoEmptyStore(t *testing.T) {
 		wantError(t, "Open", wantRefusal(t, f.options, "lost its format record"), store.ErrCorrupt)
 	})
 }
+
+func TestHalfARestoreIsAnOutage(t *testing.T) {
+	onThese(t, []backendKind{{"redis", newRedis}, {"cluster", newCluster}}, func(t *testing.T, f *fixture) {
+		f.fill(4500)
+		file := f.backup()
+		f.flush()
+		_, err := store.Restore(t.Context(), f.options, &failingFile{Reader: bytes.NewReader(file)})
+		wantError(t, "Restore", err, io.ErrClosedPipe)
+		_, err = f.Backup(t.Context(), io.Discard) // which reads the format record, as the store does each second
+		wantError(t, "Backup", err, store.ErrUnavailable)
+
+		var b store.Batch
+		b.Add(things, []byte("0000"))
+		b.Add(things, []byte("4499"))
+		wantError(t, "Read", f.Read(t.Context(), &b), store.ErrUnavailable)
+		_, err = f.List(t.Context(), things, store.Range{})
+		wantError(t, "List", err, store.ErrUnavailable)
+
+		check(t, f.restore(file))
+		eventually(t, "the store is served again", func() bool { return f.Ping(t.Context()) == nil })
+		f.want(key("4499"), "plain secret 4499")
+	})
+}

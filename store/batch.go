@@ -68,7 +68,7 @@ func (s *Store) Read(ctx context.Context, b *Batch) error {
 	}
 	b.reads.ClearValues()
 	start := s.metrics.startRead(b.reads.Len())
-	err := s.backend.Read(ctx, &b.reads)
+	err := s.keys.vouch(s.backend.Read(ctx, &b.reads))
 	if s.metrics.reads.observe(start, err); err != nil {
 		return err
 	}

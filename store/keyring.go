@@ -145,6 +145,15 @@ func (k *keyring) watch(ctx context.Context) {
 	}
 }
 
+// vouch passes on the error of a read. It also fails a read of a store that is being restored, or
+// has other keys or another format, where a record that is not found need not be absent.
+func (k *keyring) vouch(err error) error {
+	if err != nil {
+		return err
+	}
+	return k.view.Load().err
+}
+
 // borrow returns the key to seal with. The caller releases it once its commit has ended.
 func (k *keyring) borrow(ctx context.Context) (sealer *seal.Sealer, release func(), err error) {
 	k.sealing.RLock()

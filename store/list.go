@@ -57,6 +57,7 @@ func (s *Store) List(ctx context.Context, c Collection, r Range) (Page, error) {
 	for {
 		start := time.Now()
 		stored, err := s.backend.List(ctx, c.prefix, backend.Range(r), now)
+		err = s.keys.vouch(err)
 		if s.metrics.lists.observe(start, err); err != nil {
 			return Page{}, err
 		}

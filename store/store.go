@@ -182,9 +182,4 @@ func (s *Store) Close() error { return s.close() }
 
 // Ping checks that the store answers, has not lost its data, and needs no key that was not given.
 // Of a Redis Cluster, one working shard is enough.
-func (s *Store) Ping(ctx context.Context) error {
-	if err := s.backend.Ping(ctx); err != nil {
-		return err
-	}
-	return s.keys.view.Load().err
-}
+func (s *Store) Ping(ctx context.Context) error { return s.keys.vouch(s.backend.Ping(ctx)) }
