@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -49,6 +50,11 @@ func checkSettings(command *cobra.Command, _ []string) error {
 		return err
 	}
 	if err := options.Check(); err != nil {
+		return err
+	}
+	// The protocols read their own key files, and have rules of their own.
+	publicURL := cmp.Or(settings.HTTP.PublicURL, "http://"+settings.HTTP.Listen)
+	if _, err := newServices(command.Context(), settings, publicURL, nil, newLogger(settings, command.ErrOrStderr())); err != nil {
 		return err
 	}
 	_, err = fmt.Fprintf(command.OutOrStdout(), "The settings are valid. The master key comes from %s.\n", source)

@@ -111,6 +111,7 @@ func serve(ctx context.Context, settings *config.Config, out io.Writer, log *slo
 	if err != nil {
 		return err
 	}
+	all.metrics.MustRegister(st.Metrics()...)
 	reportExpiry(all.metrics, amqpEnd.tls, "amqp.tls.cert_file")
 	reportExpiry(all.metrics, httpEnd.tls, "http.tls.cert_file")
 	accounts, devices := all.accounts, all.devices

@@ -36,9 +36,10 @@ type services struct {
 	jobs []func(context.Context)
 }
 
+// newServices does not use the store or the network, so that `config check` can call it with a nil store.
 func newServices(ctx context.Context, settings *config.Config, publicURL string, st *store.Store, log *slog.Logger) (*services, error) {
 	s := &services{settings: settings, publicURL: publicURL, store: st, log: log, metrics: prometheus.NewRegistry()}
-	s.metrics.MustRegister(append(st.Metrics(), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))...)
+	s.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	s.accounts = account.New(st, account.Options{})
 	for _, add := range []func(context.Context) error{s.addOAuth, s.addStations, s.addOCPI, s.addIShare} {
 		if err := add(ctx); err != nil {

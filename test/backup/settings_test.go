@@ -28,6 +28,11 @@ func TestConfigCheck(t *testing.T) {
 		"are the same":            {"previous_master_key=" + harness.MasterKey},
 		"the key that replaces":   {"master_key=", "previous_master_key=" + newKey},
 		"http.tls: TLS needs bot": {"http.tls.cert_file=" + authority.CertFile},
+		"ocpi.versions":           {"ocpi.versions=1.0"},
+		"missing.pem": {
+			"ishare.party_id=EU.EORI.NL000000001", "ishare.cert_file=missing.pem", "ishare.key_file=missing.pem", "ishare.satellite.url=https://127.0.0.1:1",
+			"ishare.satellite.party_id=EU.EORI.NL000000000", "ishare.satellite.cert_file=" + authority.CertFile,
+		},
 	} {
 		stderr := local(t, place, settings, "config", "check").Want(t, 1).Stderr
 		if wantText(t, stderr, want); strings.Contains(stderr, "hunter2") {
