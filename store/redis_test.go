@@ -201,7 +201,7 @@ func newProxied(t *testing.T, before func(request []byte), after func() bool) *f
 			group.Go(func() { relay(client, server, func([]byte) bool { return !watched.Load() || after() }) })
 		}
 	})
-	f.options.URL = "redis://" + listener.Addr().String() + "?max_retries=5"
+	f.options.URL = "redis://" + listener.Addr().String()
 	f.Store = f.open()
 	return f
 }

@@ -148,7 +148,9 @@ func TestHistoryIsLinearizable(t *testing.T) {
 	stale := porcupine.Operation{
 		Input: request{device: write.Input.(request).device}, Output: outcome{status: http.StatusOK}, Call: write.Return + 1, Return: write.Return + 2,
 	}
-	if result := porcupine.CheckOperationsTimeout(registers, append(h.history, stale), harness.Patience); result != porcupine.Illegal {
+	// Operations that began later cannot excuse it, and would only widen the search.
+	earlier := slices.DeleteFunc(slices.Clone(h.history), func(o porcupine.Operation) bool { return o.Call > stale.Return })
+	if result := porcupine.CheckOperationsTimeout(registers, append(earlier, stale), harness.Patience); result != porcupine.Illegal {
 		t.Errorf("with a stale read, Porcupine finds the history %s", result)
 	}
 }

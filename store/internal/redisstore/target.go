@@ -74,7 +74,7 @@ func parseTarget(options Options) (target, error) {
 	} else if c.TLSConfig != nil {
 		c.TLSConfig.ServerName = "" // each node has its own
 	}
-	// A commit that may have arrived must never be sent again, whatever the URL asks for.
+	// A commit that may have arrived must never be sent again.
 	c.MaxRetries = -1
 	c.DialerRetries = 1
 	c.ContextTimeoutEnabled = true
@@ -104,6 +104,10 @@ func parseURL(rawURL string) (t target, err error) {
 	if err != nil || strings.Contains(rest[end:], "@") {
 		return t, malformed
 	}
+	// go-redis would take options there, of which one turns off the check of certificates.
+	if parsed.RawQuery != "" {
+		return t, errors.New("the store URL takes no options after a ?; see the settings under store")
+	}
 	port := "6379"
 	if t.mode == sentinel {
 		port = "26379"
@@ -123,7 +127,7 @@ func parseURL(rawURL string) (t target, err error) {
 	case len(t.seeds) > maxSeeds:
 		return t, fmt.Errorf("the store URL has more than %d hosts", maxSeeds)
 	case err != nil, t.mode == cluster && client.DB != 0:
-		return t, errors.New("the store URL has an invalid database number or query option")
+		return t, errors.New("the store URL has an invalid database number")
 	}
 	t.client = *client
 	return t, nil

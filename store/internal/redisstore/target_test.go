@@ -9,17 +9,23 @@ import (
 
 func TestURLs(t *testing.T) {
 	for text, want := range map[string]string{
-		"redis://h":                               `[h:6379] "" 0 "" "" false`,
-		"rediss://u:p%40@[::1]:7/3":               `[[::1]:7] "" 3 "u" "p@" true`,
-		"redis+sentinel://:a,b@h,i:1/main":        `[h:26379 i:1] "main" 0 "" "a,b" false`,
-		"rediss+sentinel://h/main/4?pool_size=20": `[h:26379] "main" 4 "" "" true`,
-		"redis+cluster://u:p@h:1,[::1],i/":        `[h:1 [::1]:6379 i:6379] "" 0 "u" "p" false`,
+		"redis://h":                        `[h:6379] "" 0 "" "" false`,
+		"rediss://u:p%40@[::1]:7/3":        `[[::1]:7] "" 3 "u" "p@" true`,
+		"redis+sentinel://:a,b@h,i:1/main": `[h:26379 i:1] "main" 0 "" "a,b" false`,
+		"rediss+sentinel://h/main/4":       `[h:26379] "main" 4 "" "" true`,
+		"redis+cluster://u:p@h:1,[::1],i/": `[h:1 [::1]:6379 i:6379] "" 0 "u" "p" false`,
 	} {
 		got, err := parseURL(text)
 		c := &got.client
 		if shown := fmt.Sprintf("%v %q %d %q %q %v", got.seeds, got.primaryName, c.DB, c.Username, c.Password, c.TLSConfig != nil); shown != want || err != nil {
 			t.Errorf("%s = %s, %v; want %s", text, shown, err, want)
 		}
+	}
+}
+
+func TestAURLTakesNoOptions(t *testing.T) {
+	if _, err := parseURL("rediss://h?skip_verify=true"); err == nil || !strings.Contains(err.Error(), "no options") {
+		t.Errorf("got the error %v", err)
 	}
 }
 

@@ -24,7 +24,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -49,6 +48,9 @@ func Main(m *testing.M) {
 }
 
 var build = sync.OnceValues(func() (string, error) {
+	if binary := os.Getenv("TEST_BINARY"); binary != "" {
+		return binary, nil
+	}
 	if buildDir == "" {
 		return "", errors.New("TestMain must call harness.Main")
 	}
@@ -69,19 +71,15 @@ var build = sync.OnceValues(func() (string, error) {
 	}
 
 	binary := filepath.Join(buildDir, "credence")
-	flags, cgo := strings.Fields(os.Getenv("BINARY_FLAGS")), "CGO_ENABLED=0"
-	if slices.Contains(flags, "-race") {
-		cgo = "CGO_ENABLED=1"
-	}
-	command := exec.Command("go", slices.Concat([]string{"build"}, flags, []string{"-buildvcs=false", "-o", binary, "./cmd/credence"})...)
-	command.Dir, command.Env = root, append(os.Environ(), cgo)
+	command := exec.Command("go", "build", "-buildvcs=false", "-o", binary, "./cmd/credence")
+	command.Dir, command.Env = root, append(os.Environ(), "CGO_ENABLED=0")
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building credence: %w\n%s", err, output)
 	}
 	return binary, nil
 })
 
-// Binary returns the path of credence, built once, with the flags in $BINARY_FLAGS, such as -race.
+// Binary returns the path of credence, which is $TEST_BINARY or else built once.
 func Binary(t testing.TB) string {
 	t.Helper()
 	binary, err := build()
