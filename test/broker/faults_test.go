@@ -27,7 +27,7 @@ func testLostOutcome(t *testing.T, r *rabbit) {
 	links := r.links(t, q.Address)
 	waitUntilAttached(t, first)
 	// Credit has arrived once a message is taken. This one opens no connection for replies.
-	check(t, links.Sender.Send(harness.Context(t), &amqp.Message{Value: "no request"}, nil))
+	harness.Check(t, links.Sender.Send(harness.Context(t), &amqp.Message{Value: "no request"}, nil))
 	waitForLog(t, first, "rejected a request")
 
 	network.mute()
@@ -50,7 +50,7 @@ func testLostOutcome(t *testing.T, r *rabbit) {
 	second := harness.Start(t, store, serving(r.address(), q)...)
 	for ctx := harness.Context(t); len(want) > 0; {
 		reply, err := links.Receive(ctx)
-		check(t, err)
+		harness.Check(t, err)
 		reply.Want(t, want[reply.Properties.CorrelationID])
 		delete(want, reply.Properties.CorrelationID)
 	}
@@ -75,7 +75,7 @@ func (f *flood) send(t *testing.T, links *harness.Links, n int) {
 		request := durable(links.Request("add", psk(fmt.Sprint("d", i%4), harness.Unique("id"), "AQID")))
 		var err error
 		receipts[i], err = links.Sender.SendWithReceipt(ctx, request, nil)
-		check(t, err)
+		harness.Check(t, err)
 		f.unanswered[request.Properties.MessageID] = true
 	}
 	for _, receipt := range receipts {

@@ -34,13 +34,6 @@ func TestRabbitMQ(t *testing.T) {
 	t.Run("restart", func(t *testing.T) { testRestart(t, r) })
 }
 
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // queue returns a new queue for an API.
 func queue(api, tenant string) config.BrokerAddress {
 	address := harness.Unique("/queue/" + api)
@@ -90,7 +83,7 @@ lines:
 		}
 		fields := strings.Fields(line)
 		value, err := strconv.ParseFloat(fields[len(fields)-1], 64)
-		check(t, err)
+		harness.Check(t, err)
 		sum += int(value)
 	}
 	return sum

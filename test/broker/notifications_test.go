@@ -15,8 +15,8 @@ import (
 func nextMessage(t *testing.T, receiver *amqp.Receiver, contentType string) *amqp.Message {
 	t.Helper()
 	message, err := receiver.Receive(harness.Context(t), nil)
-	check(t, err)
-	check(t, receiver.AcceptMessage(harness.Context(t), message))
+	harness.Check(t, err)
+	harness.Check(t, receiver.AcceptMessage(harness.Context(t), message))
 	if *message.Properties.ContentType != contentType || !message.Header.Durable {
 		t.Errorf("a message has the content-type %s and durable=%t", *message.Properties.ContentType, message.Header.Durable)
 	}

@@ -42,7 +42,7 @@ type child struct {
 func startChild(t *testing.T, command *exec.Cmd) *child {
 	t.Helper()
 	testenv.EndWithTests(command)
-	check(t, command.Start())
+	harness.Check(t, command.Start())
 	c := &child{command.Process, make(chan struct{})}
 	go func() {
 		_ = command.Wait() // Its output tells why it ended.
@@ -79,7 +79,7 @@ func startRabbit(t *testing.T) *rabbit {
 	identity, epmdPort := r.authority.Issue(t, "rabbit"), strconv.Itoa(ports[2])
 	file := func(name, content string) string {
 		path := filepath.Join(r.dir, name)
-		check(t, os.WriteFile(path, []byte(content), 0o600))
+		harness.Check(t, os.WriteFile(path, []byte(content), 0o600))
 		return path
 	}
 	r.env = []string{
@@ -132,7 +132,7 @@ func (r *rabbit) log() []byte {
 func (r *rabbit) start(t *testing.T) {
 	t.Helper()
 	output, err := os.Create(filepath.Join(r.dir, "output"))
-	check(t, err)
+	harness.Check(t, err)
 	defer output.Close()
 	command := exec.Command("/usr/lib/rabbitmq/bin/rabbitmq-server")
 	command.Dir, command.Env, command.Stdout, command.Stderr = r.dir, r.env, output, output
@@ -157,17 +157,17 @@ func urlOf(address string) string {
 func (r *rabbit) session(t *testing.T) *amqp.Session {
 	t.Helper()
 	conn, err := amqp.Dial(harness.Context(t), urlOf(r.address()), nil)
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { _ = conn.Close() }) // The node may have gone.
 	session, err := conn.NewSession(harness.Context(t), nil)
-	check(t, err)
+	harness.Check(t, err)
 	return session
 }
 
 func (r *rabbit) sender(t *testing.T, address string) *amqp.Sender {
 	t.Helper()
 	sender, err := r.session(t).NewSender(harness.Context(t), address, &amqp.SenderOptions{TargetDurability: amqp.DurabilityConfiguration})
-	check(t, err)
+	harness.Check(t, err)
 	return sender
 }
 
@@ -175,7 +175,7 @@ func (r *rabbit) receiver(t *testing.T, address string) *amqp.Receiver {
 	t.Helper()
 	options := &amqp.ReceiverOptions{Credit: 20000, SourceDurability: amqp.DurabilityConfiguration}
 	receiver, err := r.session(t).NewReceiver(harness.Context(t), address, options)
-	check(t, err)
+	harness.Check(t, err)
 	return receiver
 }
 

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/credence/credence/test/internal/harness"
 )
 
 // relay stands between a server and the broker, as a network that can fail.
@@ -20,7 +22,7 @@ type relay struct {
 
 func startRelay(t *testing.T, target string) *relay {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	harness.Check(t, err)
 	r := &relay{Listener: listener}
 	t.Cleanup(func() {
 		_ = listener.Close()

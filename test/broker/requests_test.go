@@ -129,13 +129,13 @@ func testBadRequests(t *testing.T, r *rabbit) {
 	for _, c := range spoil {
 		request := links.Request("get", pskQuery("a"))
 		c.change(request)
-		check(t, links.Sender.Send(harness.Context(t), request, nil))
+		harness.Check(t, links.Sender.Send(harness.Context(t), request, nil))
 	}
 	// A broker may end the connection over such addresses, and a reply then comes twice.
 	patient := func(subject, body string, status int) {
 		t.Helper()
 		request := links.Request(subject, body)
-		check(t, links.Sender.Send(harness.Context(t), request, nil))
+		harness.Check(t, links.Sender.Send(harness.Context(t), request, nil))
 		awaitReply(t, links, request).Want(t, status)
 	}
 	patient("add", psk("d", "a", "AQID"), 201)
@@ -161,7 +161,7 @@ func awaitReply(t *testing.T, links *harness.Links, request *amqp.Message) harne
 	t.Helper()
 	for ctx := harness.Context(t); ; {
 		reply, err := links.Receive(ctx)
-		check(t, err)
+		harness.Check(t, err)
 		if reflect.DeepEqual(reply.Properties.CorrelationID, request.Properties.MessageID) {
 			return reply
 		}
@@ -180,7 +180,7 @@ func testRights(t *testing.T, r *rabbit) {
 	links := r.links(t, own.Address)
 	request := links.Request("get", `{"type":"psk","auth-id":"of-u","tenant-id":"U"}`)
 	request.Properties.To, request.ApplicationProperties = new("credentials/U"), map[string]any{"tenant_id": "U"}
-	check(t, links.Sender.Send(harness.Context(t), request, nil))
+	harness.Check(t, links.Sender.Send(harness.Context(t), request, nil))
 	waitForLog(t, server, `account \"mqtt\": no enabled account`)
 	account := harness.Account{Name: "mqtt", Password: "mqtt-password", Roles: []string{"adapter"}, Tenants: []string{"T"}}
 	server.HTTP(t, server.Admin, "POST", "/v1/accounts", account).Want(t, 201)
@@ -209,7 +209,7 @@ func testFewSenders(t *testing.T, r *rabbit) {
 		requests := make([]*amqp.Message, len(clients))
 		for i, links := range clients {
 			requests[i] = links.Request("get", pskQuery("a"))
-			check(t, links.Sender.Send(harness.Context(t), requests[i], nil))
+			harness.Check(t, links.Sender.Send(harness.Context(t), requests[i], nil))
 		}
 		for i, links := range clients {
 			awaitReply(t, links, requests[i]).Want(t, 404)
@@ -223,7 +223,7 @@ func testProton(t *testing.T, r *rabbit) {
 	links := r.links(t, q.Address)
 	harness.Proton(t, "testdata/client.py", "", urlOf(r.address()), "/amq"+q.Address, links.ReplyTo).Want(t, 0)
 	reply, err := links.Receive(harness.Context(t))
-	check(t, err)
+	harness.Check(t, err)
 	reply.Want(t, 200)
 }
 

@@ -1,7 +1,6 @@
 package broker_test
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -13,13 +12,6 @@ import (
 	"github.com/credence/credence/test/internal/harness"
 	"github.com/credence/credence/test/testenv"
 )
-
-func wantCondition(t *testing.T, err error, want amqp.ErrCond) {
-	t.Helper()
-	if remote, ok := errors.AsType[*amqp.Error](err); !ok || remote.Condition != want {
-		t.Errorf("got the error %v, want %s", err, want)
-	}
-}
 
 func TestLinkRouting(t *testing.T) {
 	t.Parallel()
@@ -42,20 +34,20 @@ func TestLinkRouting(t *testing.T) {
 
 	// One client takes no replies, one is refused, one sends nonsense and one leaves in mid-request.
 	stuck, err := harness.Attach(harness.Context(t), connect(t), "credentials/"+tenants[0], nil, &amqp.ReceiverOptions{Credit: -1})
-	check(t, err)
+	harness.Check(t, err)
 	waiting := stuck.Request("get", pskQuery("a"))
-	check(t, stuck.Sender.Send(harness.Context(t), waiting, nil))
+	harness.Check(t, stuck.Sender.Send(harness.Context(t), waiting, nil))
 	_, err = harness.Attach(harness.Context(t), connect(t), "credentials/DEFAULT_TENANT", nil, nil)
-	wantCondition(t, err, amqp.ErrCondUnauthorizedAccess)
+	harness.WantCondition(t, err, amqp.ErrCondUnauthorizedAccess)
 	conn := connect(t)
 	leaving := harness.OpenLinks(t, conn, "credentials/"+tenants[1])
-	wantCondition(t, leaving.Sender.Send(harness.Context(t), leaving.Request("", "{}"), nil), "hono:bad-request")
-	wantCondition(t, leaving.Sender.Send(harness.Context(t), leaving.Request("get", strings.Repeat("x", 200<<10)), nil), amqp.ErrCondMessageSizeExceeded)
+	harness.WantCondition(t, leaving.Sender.Send(harness.Context(t), leaving.Request("", "{}"), nil), "hono:bad-request")
+	harness.WantCondition(t, leaving.Sender.Send(harness.Context(t), leaving.Request("get", strings.Repeat("x", 200<<10)), nil), amqp.ErrCondMessageSizeExceeded)
 	// A reply may not go to another tenant's client, although it is on the same connection.
 	crossing := leaving.Request("get", pskQuery("a"))
 	crossing.Properties.ReplyTo = &stuck.ReplyTo
-	wantCondition(t, leaving.Sender.Send(harness.Context(t), crossing, nil), "hono:bad-request")
-	check(t, leaving.Sender.Send(harness.Context(t), leaving.Request("add", psk("d", "left", "AQID")), nil))
+	harness.WantCondition(t, leaving.Sender.Send(harness.Context(t), crossing, nil), "hono:bad-request")
+	harness.Check(t, leaving.Sender.Send(harness.Context(t), leaving.Request("add", psk("d", "left", "AQID")), nil))
 	_ = conn.Close()
 
 	t.Run("clients", func(t *testing.T) {
@@ -67,7 +59,7 @@ func TestLinkRouting(t *testing.T) {
 			})
 		}
 	})
-	check(t, stuck.Receiver.IssueCredit(1))
+	harness.Check(t, stuck.Receiver.IssueCredit(1))
 	awaitReply(t, stuck, waiting).Want(t, 404)
 
 	if got := metric(t, server, "credence_amqp_connections", `via="listener"`); got != 1 {

@@ -32,8 +32,8 @@ func TestFailoverLosesNoAcknowledgedWrite(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			set, err := start()
-			check(t, err)
-			t.Cleanup(func() { check(t, set.Stop()) })
+			harness.Check(t, err)
+			t.Cleanup(func() { harness.Check(t, set.Stop()) })
 			failOver(t, set)
 		})
 	}
@@ -91,9 +91,9 @@ func failOver(t *testing.T, set *redisset.Set) {
 	awaitWrites(t, a, b)
 	replicas := primary(1, nil).Replicas(ctx)
 	killPrimary := func(old *redisset.Server) {
-		check(t, old.Kill(ctx))
+		harness.Check(t, old.Kill(ctx))
 		primary(0, old)
-		check(t, old.Restart(ctx))
+		harness.Check(t, old.Restart(ctx))
 		awaitWrites(t, a, b)
 	}
 
@@ -103,7 +103,7 @@ func failOver(t *testing.T, set *redisset.Set) {
 
 	// A primary that dies cut off from its replicas takes its last writes with it.
 	isolated := primary(replicas, nil)
-	check(t, isolated.CutReplication(ctx))
+	harness.Check(t, isolated.CutReplication(ctx))
 	hasty.insist(t, "POST", devices+"after-the-cut")
 	hasty.insist(t, "GET", devices+"after-the-cut").Want(t, 200)
 	awaitMore(t, "writes wait in vain, and so do their repetitions", &a.outages, 6)

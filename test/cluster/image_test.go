@@ -87,8 +87,8 @@ func TestImage(t *testing.T) {
 	t.Run("compose", func(t *testing.T) {
 		testenv.Need(t, testenv.Compose, testenv.RedisServer)
 		redis, remove, err := redisset.Image()
-		check(t, err)
-		defer func() { check(t, remove()) }()
+		harness.Check(t, err)
+		defer func() { harness.Check(t, remove()) }()
 		tool := []string{"docker", "compose"}
 		if exec.Command("docker", "compose", "version").Run() != nil {
 			tool = []string{"docker-compose"}

@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+
+	"github.com/credence/credence/test/internal/harness"
 )
 
 // A link lies between one replica and Redis.
@@ -20,7 +22,7 @@ type link struct {
 
 func newLink(t *testing.T, redis string) *link {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
+	harness.Check(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
 	l := &link{address: listener.Addr().String()}
 	go func() {

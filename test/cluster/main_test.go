@@ -24,13 +24,6 @@ func TestMain(m *testing.M) {
 // takes past it only counts as one more fault.
 const shortTimeout = "store.timeout=3s"
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 // A replica can be called while it is killed and restarted.
 type replica struct {
 	*harness.Server
