@@ -40,7 +40,7 @@ func TestEveryKindOfRecordMoves(t *testing.T) {
 	s, settings := populate(t, first)
 	answers := ask(t, s.Server, s.questions)
 	s.Command(s.Admin, "backup", file).Run(t).Want(t, 0)
-	wantText(t, s.HTTP(t, s.Admin, "GET", "/v1/history?area=store", nil).Body, "store.backup")
+	harness.WantText(t, s.HTTP(t, s.Admin, "GET", "/v1/history?area=store", nil).Body, "store.backup")
 	s.Stop(t)
 	original := records(t, first, harness.MasterKey)
 	wantEveryCollection(t, original)
@@ -51,12 +51,12 @@ func TestEveryKindOfRecordMoves(t *testing.T) {
 		}
 	}
 
-	wantText(t, local(t, redis, nil, "restore", file).Want(t, 0).Stdout, "Restored")
+	harness.WantText(t, local(t, redis, nil, "restore", file).Want(t, 0).Stdout, "Restored")
 	wantRecords(redis, harness.MasterKey)
 	settings = append(settings, "master_key="+newKey)
 	both := slices.Concat(settings, []string{"previous_master_key=" + harness.MasterKey, "store.timeout=4s"})
 	a, b := harness.Start(t, redis, both...), harness.Start(t, redis, both...)
-	wantText(t, a.Stderr(), "run `credence master-key rotate`")
+	harness.WantText(t, a.Stderr(), "run `credence master-key rotate`")
 	wantAnswers(t, a, s.questions, answers)
 
 	rotated := make(chan harness.Result, 1)
@@ -65,11 +65,11 @@ func TestEveryKindOfRecordMoves(t *testing.T) {
 		rotated <- a.Command(a.Admin, "master-key", "rotate").Run(t)
 	}()
 	wantAnswers(t, b, s.questions, answers)
-	wantText(t, (<-rotated).Want(t, 0).Stdout, "no longer needs the previous key")
+	harness.WantText(t, (<-rotated).Want(t, 0).Stdout, "no longer needs the previous key")
 	wantAnswers(t, b, s.questions, answers)
-	wantText(t, a.HTTP(t, a.Admin, "GET", "/metrics", nil).Body, "credence_store_previous_key_needed 0")
-	wantText(t, local(t, redis, nil, "serve").Want(t, 1).Stderr, "wrong master key")
-	check(t, os.WriteFile(file, []byte(b.Command(b.Admin, "backup", "-").Run(t).Want(t, 0).Stdout), 0o600))
+	harness.WantText(t, a.HTTP(t, a.Admin, "GET", "/metrics", nil).Body, "credence_store_previous_key_needed 0")
+	harness.WantText(t, local(t, redis, nil, "serve").Want(t, 1).Stderr, "wrong master key")
+	harness.Check(t, os.WriteFile(file, []byte(b.Command(b.Admin, "backup", "-").Run(t).Want(t, 0).Stdout), 0o600))
 	a.Stop(t)
 	b.Stop(t)
 
@@ -86,7 +86,7 @@ func TestRefusals(t *testing.T) {
 	server.Command(server.Admin, "backup", file).Run(t).Want(t, 0)
 	server.Command(server.Admin, "backup", file).Run(t).Want(t, 0)
 	whole, err := os.ReadFile(file)
-	check(t, err)
+	harness.Check(t, err)
 	if info, _ := os.Stat(file); info.Mode().Perm() != 0o600 {
 		t.Errorf("the backup has the mode %v", info.Mode())
 	}
@@ -96,7 +96,7 @@ func TestRefusals(t *testing.T) {
 		server.HTTP(t, harness.Account{}, "POST", route, nil).Want(t, 401)
 		server.HTTP(t, monitor, "POST", route, nil).Want(t, 403)
 	}
-	wantText(t, server.Command(server.Admin, "master-key", "rotate").Run(t).Want(t, 1).Stderr, "previous_master_key")
+	harness.WantText(t, server.Command(server.Admin, "master-key", "rotate").Run(t).Want(t, 1).Stderr, "previous_master_key")
 	metrics := server.HTTP(t, monitor, "GET", "/metrics", nil).Want(t, 200).Body
 	for _, operation := range []string{"read", "commit"} {
 		if !regexp.MustCompile(`credence_store_operations_total\{operation="` + operation + `",outcome="ok"\} [1-9]`).MatchString(metrics) {
@@ -105,15 +105,15 @@ func TestRefusals(t *testing.T) {
 	}
 
 	// A backup that fails leaves what was there.
-	check(t, os.WriteFile(notes, []byte("notes"), 0o600))
-	wantText(t, server.Command(server.Admin, "backup", notes).Run(t).Want(t, 1).Stderr, "is no backup")
-	wantText(t, server.Command(monitor, "backup", file).Run(t).Want(t, 1).Stderr, "not allowed")
+	harness.Check(t, os.WriteFile(notes, []byte("notes"), 0o600))
+	harness.WantText(t, server.Command(server.Admin, "backup", notes).Run(t).Want(t, 1).Stderr, "is no backup")
+	harness.WantText(t, server.Command(monitor, "backup", file).Run(t).Want(t, 1).Stderr, "not allowed")
 	for length, want := range map[int]string{len(whole): "broke off", len(whole) - 1: "not a whole backup"} {
 		cutting := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Content-Length", strconv.Itoa(length))
 			_, _ = w.Write(whole[:len(whole)-1])
 		}))
-		wantText(t, server.Command(server.Admin, "backup", file, "--url", cutting.URL).Run(t).Want(t, 1).Stderr, want)
+		harness.WantText(t, server.Command(server.Admin, "backup", file, "--url", cutting.URL).Run(t).Want(t, 1).Stderr, want)
 		cutting.Close()
 	}
 	left, _ := os.ReadDir(dir)
@@ -126,13 +126,13 @@ func TestRefusals(t *testing.T) {
 	altered := bytes.Clone(whole)
 	altered[len(altered)/2] ^= 1
 	for want, content := range map[string][]byte{"ends after": whole[:len(whole)/2], "fails authentication": altered} {
-		check(t, os.WriteFile(notes, content, 0o600))
-		wantText(t, local(t, target, generated, "restore", notes).Want(t, 1).Stderr, want)
+		harness.Check(t, os.WriteFile(notes, content, 0o600))
+		harness.WantText(t, local(t, target, generated, "restore", notes).Want(t, 1).Stderr, want)
 	}
-	wantText(t, local(t, target, nil, "restore", file).Want(t, 1).Stderr, "wrong master key")
-	wantText(t, local(t, target, []string{"master_key="}, "restore", file).Want(t, 1).Stderr, "there is no master key")
-	wantText(t, local(t, place, generated, "restore", file).Want(t, 1).Stderr, "in use by another process")
-	wantText(t, local(t, target, generated, "restore", file, "--check").Want(t, 0).Stdout, "Checked")
+	harness.WantText(t, local(t, target, nil, "restore", file).Want(t, 1).Stderr, "wrong master key")
+	harness.WantText(t, local(t, target, []string{"master_key="}, "restore", file).Want(t, 1).Stderr, "there is no master key")
+	harness.WantText(t, local(t, place, generated, "restore", file).Want(t, 1).Stderr, "in use by another process")
+	harness.WantText(t, local(t, target, generated, "restore", file, "--check").Want(t, 0).Stdout, "Checked")
 	local(t, target, generated, "restore", file).Want(t, 0) // which shows that nothing has written to it
-	wantText(t, local(t, target, generated, "restore", file).Want(t, 1).Stderr, "not empty")
+	harness.WantText(t, local(t, target, generated, "restore", file).Want(t, 1).Stderr, "not empty")
 }

@@ -29,7 +29,7 @@ type exchange struct {
 }
 
 func writeFixture(t *testing.T, dir string) {
-	check(t, os.MkdirAll(dir, 0o755))
+	harness.Check(t, os.MkdirAll(dir, 0o755))
 	embedded, onRedis, backup := harness.Embedded(t), harness.Redis(t), filepath.Join(dir, "credence.backup")
 	s, _ := populate(t, embedded)
 	questions := slices.DeleteFunc(s.questions, func(q question) bool { return !q.Until.IsZero() && time.Until(q.Until) < day })
@@ -38,36 +38,36 @@ func writeFixture(t *testing.T, dir string) {
 		exchanges = append(exchanges, exchange{questions[i], json.RawMessage(answer)})
 	}
 	text, err := json.MarshalIndent(exchanges, "", "\t")
-	check(t, err)
-	check(t, os.WriteFile(filepath.Join(dir, "answers.json"), append(text, '\n'), 0o644))
+	harness.Check(t, err)
+	harness.Check(t, os.WriteFile(filepath.Join(dir, "answers.json"), append(text, '\n'), 0o644))
 	s.Command(s.Admin, "backup", backup).Run(t).Want(t, 0)
 	s.Stop(t)
 
 	local(t, onRedis, nil, "restore", backup).Want(t, 0)
 	client := redis.NewClient(&redis.Options{Addr: onRedis.Redis.Addr()})
 	defer client.Close()
-	check(t, client.Save(t.Context()).Err())
+	harness.Check(t, client.Save(t.Context()).Err())
 	for _, path := range []string{filepath.Join(embedded.DataDir, "credence.db"), filepath.Join(client.ConfigGet(t.Context(), "dir").Val()["dir"], "dump.rdb")} {
 		content, err := os.ReadFile(path)
-		check(t, err)
+		harness.Check(t, err)
 		var packed bytes.Buffer
 		packer := gzip.NewWriter(&packed)
 		_, _ = packer.Write(content) // a buffer takes everything
-		check(t, packer.Close())
-		check(t, os.WriteFile(filepath.Join(dir, filepath.Base(path)+".gz"), packed.Bytes(), 0o644))
+		harness.Check(t, packer.Close())
+		harness.Check(t, os.WriteFile(filepath.Join(dir, filepath.Base(path)+".gz"), packed.Bytes(), 0o644))
 	}
 }
 
 // unpack returns a new directory that holds one of the fixture's files.
 func unpack(t *testing.T, name string) string {
 	packed, err := os.ReadFile(filepath.Join(fixture, name+".gz"))
-	check(t, err)
+	harness.Check(t, err)
 	unpacker, err := gzip.NewReader(bytes.NewReader(packed))
-	check(t, err)
+	harness.Check(t, err)
 	content, err := io.ReadAll(unpacker)
-	check(t, err)
+	harness.Check(t, err)
 	dir := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+	harness.Check(t, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	return dir
 }
 
@@ -91,11 +91,11 @@ func TestFormat1(t *testing.T) {
 	t.Parallel()
 	if *writeTo != "" {
 		dir, err := filepath.Abs(*writeTo)
-		check(t, err)
+		harness.Check(t, err)
 		writeFixture(t, dir)
 	}
 	text, err := os.ReadFile(filepath.Join(fixture, "answers.json"))
-	check(t, err)
+	harness.Check(t, err)
 	exchanges := slices.DeleteFunc(harness.Decode[[]exchange](t, string(text)), func(e exchange) bool {
 		return !e.Question.Until.IsZero() && time.Now().After(e.Question.Until)
 	})
@@ -111,7 +111,7 @@ func TestFormat1(t *testing.T) {
 		"backup": func(t *testing.T) harness.Store {
 			place := harness.Embedded(t)
 			backup, err := filepath.Abs(filepath.Join(fixture, "credence.backup"))
-			check(t, err)
+			harness.Check(t, err)
 			local(t, place, nil, "restore", backup).Want(t, 0)
 			return place
 		},

@@ -19,20 +19,6 @@ func TestMain(m *testing.M) { harness.Main(m) }
 
 const formType = "application/x-www-form-urlencoded"
 
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantText(t *testing.T, text, part string) {
-	t.Helper()
-	if !strings.Contains(text, part) {
-		t.Errorf("%q is not in:\n%s", part, text)
-	}
-}
-
 // A question is a request that changes nothing, and must succeed.
 type question struct {
 	// Address is that of an AMQP get. Else it goes to Path, as a form if it has a Body.
@@ -63,7 +49,7 @@ func ask(t *testing.T, server *harness.Server, questions []question) []string {
 		}
 		reply := server.HTTP(t, harness.Account{}, method, q.Path, body, "Authorization", q.Authorization, "Cookie", q.Cookie, "Content-Type", formType).Want(t, 200)
 		if q.Mention != "" {
-			wantText(t, reply.Body, q.Mention)
+			harness.WantText(t, reply.Body, q.Mention)
 			reply.Body = strconv.Quote(q.Mention)
 		}
 		answers[i] = fmt.Sprintf(`{"etag":%q,"body":%s}`, reply.Header.Get("ETag"), strings.ReplaceAll(reply.Body, server.HTTPURL, ""))
@@ -88,16 +74,16 @@ func records(t *testing.T, place harness.Store, masterKey string) map[[3]string]
 		options.URL = place.Redis.URL()
 	}
 	st, err := store.Open(t.Context(), options)
-	check(t, err)
+	harness.Check(t, err)
 	defer st.Close()
 	all := map[[3]string]string{}
 	for partition, err := range st.Partitions(t.Context()) {
-		check(t, err)
+		harness.Check(t, err)
 		collections, err := st.Collections(t.Context(), partition)
-		check(t, err)
+		harness.Check(t, err)
 		for _, name := range collections {
 			page, err := st.List(t.Context(), store.NewCollection(partition, name), store.Range{Limit: 1000})
-			check(t, err)
+			harness.Check(t, err)
 			for _, record := range page.Records {
 				all[[3]string{partition, name, record.ID}] = fmt.Sprintf("%q until %v", record.Value, record.Expires)
 			}

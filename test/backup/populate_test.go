@@ -94,16 +94,12 @@ func (s *site) note(life time.Duration, q question) {
 
 func (s *site) get(life time.Duration, paths ...string) {
 	for _, path := range paths {
-		s.note(life, question{Path: path, Authorization: basic(s.Admin.Name, s.Admin.Password)})
+		s.note(life, question{Path: path, Authorization: harness.Basic(s.Admin.Name, s.Admin.Password)})
 	}
 }
 
 func (s *site) verify(life time.Duration, authorization string) {
 	s.note(life, question{Path: "/v1/verify", Authorization: authorization})
-}
-
-func basic(name, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(name+":"+password))
 }
 
 func (s *site) addDevices() {
@@ -118,7 +114,7 @@ func (s *site) addDevices() {
 		{"type":"x509-cert","auth-id":"CN=4711,O=Acme","secrets":[{}]},
 		{"type":"custom","auth-id":"other","secrets":[{"word":"swordfish"}]}]`)
 	s.get(0, "/v1/tenants", "/v1/tenants/acme", "/v1/devices/acme", "/v1/devices/acme/4711", "/v1/credentials/acme/4711")
-	s.verify(0, basic("billie@acme-alias", "device-password"))
+	s.verify(0, harness.Basic("billie@acme-alias", "device-password"))
 	for kind, id := range map[string]string{"hashed-password": "billie", "psk": "sensor", "x509-cert": "CN=4711,O=Acme", "custom": "other"} {
 		s.note(0, question{Address: "credentials/acme", Body: fmt.Sprintf(`{"type":%q,"auth-id":%q}`, kind, id)})
 	}
@@ -131,7 +127,7 @@ var hiddenField = regexp.MustCompile(`type="hidden" name="(\w+)" value="([^"]*)"
 func (s *site) addOAuth() {
 	user := url.Values{"username": {"myuser"}, "password": {"user-password"}}
 	s.change("POST", "/v1/accounts", `{"name":"myuser","password":"user-password","email":"user@example.com","roles":["provisioner"],"tenants":["acme"]}`)
-	client := basic("app", s.change("POST", "/v1/clients", `{"client_id":"app","redirect_uris":["https://app.example/back"],
+	client := harness.Basic("app", s.change("POST", "/v1/clients", `{"client_id":"app","redirect_uris":["https://app.example/back"],
 		"required_scopes":["openid","query_account"],"intended_flows":["authorization_code","password","refresh_token","client_credentials"]}`)["client_secret"])
 	token := func(form string) map[string]string {
 		return s.change("POST", "/api/oauth2/request_token", form, "Content-Type", formType, "Authorization", client)
@@ -139,7 +135,7 @@ func (s *site) addOAuth() {
 	granted := token("grant_type=password&wam_want_refresh_token=1&" + user.Encode())
 	s.get(0, "/v1/accounts", "/v1/clients/app")
 	s.get(3000*day, "/v1/accounts/myuser/grants", "/api/oauth2/jwks")
-	s.note(0, question{Path: "/v1/devices/acme/gateway", Authorization: basic("myuser", "user-password")})
+	s.note(0, question{Path: "/v1/devices/acme/gateway", Authorization: harness.Basic("myuser", "user-password")})
 	s.note(3000*day, question{Path: "/api/oauth2/introspect", Authorization: client, Body: "token=" + granted["refresh_token"]})
 	s.verify(day/2, "Bearer "+granted["access_token"])
 	s.verify(day/2, "Bearer "+token("grant_type=client_credentials&scope=query_account")["access_token"])
@@ -154,8 +150,8 @@ func (s *site) addOAuth() {
 	browser.Jar, _ = cookiejar.New(nil)
 	browser.Jar.SetCookies(address, (&http.Response{Header: page.Header}).Cookies())
 	reply, err := browser.PostForm(s.HTTPURL+"/login", user)
-	check(s.t, err)
-	check(s.t, reply.Body.Close())
+	harness.Check(s.t, err)
+	harness.Check(s.t, reply.Body.Close())
 	var cookies []string
 	for _, cookie := range browser.Jar.Cookies(address) {
 		cookies = append(cookies, cookie.String())

@@ -17,7 +17,7 @@ import (
 func TestConfigCheck(t *testing.T) {
 	t.Parallel()
 	place, authority := harness.Embedded(t), harness.NewAuthority(t)
-	wantText(t, local(t, place, []string{"master_key="}, "config", "check").Want(t, 0).Stdout, "the first start generates")
+	harness.WantText(t, local(t, place, []string{"master_key="}, "config", "check").Want(t, 0).Stdout, "the first start generates")
 	local(t, place, []string{"store.url=rediss+sentinel://127.0.0.1:1/main", "store.tls.ca_file=" + authority.CertFile}, "config", "check").Want(t, 0)
 	for want, settings := range map[string][]string{
 		"CREDENCE_STORE_ULR":      {"store.ulr=redis://127.0.0.1"},
@@ -35,7 +35,7 @@ func TestConfigCheck(t *testing.T) {
 		},
 	} {
 		stderr := local(t, place, settings, "config", "check").Want(t, 1).Stderr
-		if wantText(t, stderr, want); strings.Contains(stderr, "hunter2") {
+		if harness.WantText(t, stderr, want); strings.Contains(stderr, "hunter2") {
 			t.Errorf("the password is in %s", stderr)
 		}
 	}
@@ -50,8 +50,8 @@ func TestCertificatesAreReloaded(t *testing.T) {
 	served, next := old.Issue(t, "old"), renewed.Issue(t, "renewed")
 	replace := func(path, from string) {
 		content, err := os.ReadFile(from)
-		check(t, err)
-		check(t, os.WriteFile(path, content, 0o600))
+		harness.Check(t, err)
+		harness.Check(t, os.WriteFile(path, content, 0o600))
 	}
 	// Redis speaks TLS too, and its certificate names its address.
 	ofRedis := old.Issue(t, "redis")
@@ -72,7 +72,7 @@ func TestCertificatesAreReloaded(t *testing.T) {
 		if err != nil {
 			return false
 		}
-		if check(t, reply.Body.Close()); reply.ProtoMajor != 2 {
+		if harness.Check(t, reply.Body.Close()); reply.ProtoMajor != 2 {
 			t.Errorf("the reply came by %s", reply.Proto)
 		}
 		config := authority.ClientConfig(new(authority.Issue(t, "admin")))
@@ -96,7 +96,7 @@ func TestCertificatesAreReloaded(t *testing.T) {
 	request, _ := http.NewRequest("POST", server.HTTPURL+"/v1/backup", nil)
 	request.SetBasicAuth(server.Admin.Name, server.Admin.Password)
 	reply, err := transport.RoundTrip(request)
-	check(t, err)
+	harness.Check(t, err)
 	defer reply.Body.Close()
 	if _, err := io.Copy(io.Discard, reply.Body); err != nil || reply.Trailer.Get("Credence-Damaged-Records") != "0" {
 		t.Errorf("the backup ended with %v and the trailers %v", err, reply.Trailer)
