@@ -89,7 +89,7 @@ type Server struct {
 	env            []string
 	client         func() *http.Client
 	stdout, stderr output
-	departures     output // from /openapi.yaml
+	departures     output    // from /openapi.yaml
 	command        *exec.Cmd // nil while stopped
 	exited         chan struct{}
 }
