@@ -12,7 +12,7 @@ import (
 )
 
 var partyLines = linesOf(func(value jsontext.Value) string { return as[ocpi.Party](value).String() }, func(line string) (jsontext.Value, error) {
-	parts := strings.Split(line, ":")
+	parts := strings.Split(strings.Join(strings.Fields(line), ""), ":")
 	if len(parts) == 2 {
 		parts = slices.Insert(parts, 0, "")
 	}
