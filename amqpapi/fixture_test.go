@@ -30,9 +30,9 @@ func serveOneDevice(t *testing.T) net.Conn {
 	must(accounts.Bootstrap(ctx, "password", func() error { return nil }))
 	must(devices.CreateTenant(ctx, admin, "T", []byte(`{"ext":{"marker":1}}`)))
 	must(devices.CreateDevice(ctx, admin, "T", "d", []byte(`{"defaults":{"marker":1}}`)))
-	must(devices.Import(ctx, admin, "T", []byte(`[{"device-id":"d","type":"psk","auth-id":"a","key":"AQID","marker":1}]`), device.ImportOptions{}))
+	must(devices.Import(ctx, admin, "T", []byte(`[{"device-id":"d","type":"psk","auth-id":"a","key":"AQID","marker":1}]`), auth.ImportOptions{}))
 	large := `[{"device-id":"d","type":"large","auth-id":"a","padding":"` + strings.Repeat("x", 60_000) + `","marker":1}]`
-	must(devices.Import(ctx, admin, "T", []byte(large), device.ImportOptions{}))
+	must(devices.Import(ctx, admin, "T", []byte(large), auth.ImportOptions{}))
 
 	server, listener := NewServer(Options{Accounts: accounts, Devices: devices}), must(net.Listen("tcp", "127.0.0.1:0"))
 	go func() { _ = server.Serve(listener) }()
