@@ -7,7 +7,7 @@ PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 win
 IMAGE ?= credence
 CA_BUNDLE ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
 
-.PHONY: build run try-ishare test lint linter fuzz bench dist image
+.PHONY: build run try-ishare test lint fuzz bench dist image
 
 build:
 	CGO_ENABLED=0 go build -o bin/credence ./cmd/credence
@@ -24,8 +24,6 @@ test:
 lint: $(GOLANGCI)
 	CGO_ENABLED=0 go vet ./...
 	CGO_ENABLED=0 $(GOLANGCI) run ./...
-
-linter: $(GOLANGCI)
 
 fuzz:
 	@.ci/fuzz $(FUZZTIME) ./...
