@@ -22,7 +22,7 @@ var lasting = []string{
 	"history.retention=36500d", "registry.bcrypt_cost=4", "operator.tenant=stations",
 	"oauth.access_token_lifetime=1d", "oauth.session_lifetime=365d", "oauth.signing_key_lifetime=3650d",
 	"oauth.refresh_token_lifetime=3650d", "oauth.long_term_token_lifetime=3650d",
-	"ocpi.rotation_interval=0", "ocpi.invitation_lifetime=365d", ocpiRole("CPO"),
+	"ocpi.rotation_interval=0", "ocpi.retry_interval=1h", "ocpi.invitation_lifetime=365d", ocpiRole("CPO"),
 }
 
 func ocpiRole(role string) string {
