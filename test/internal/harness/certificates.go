@@ -21,7 +21,7 @@ type Certificate struct {
 	CertFile, KeyFile string
 }
 
-// NewAuthority returns a self-signed CA.
+// NewAuthority returns a self-signed CA. It lasts a century, since stored fixtures hold one.
 func NewAuthority(t testing.TB) Certificate {
 	t.Helper()
 	return Certificate{}.sign(t, &x509.Certificate{
@@ -65,6 +65,7 @@ func (c Certificate) sign(t testing.TB, template *x509.Certificate) Certificate 
 	Check(t, err)
 	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
 	if c.Leaf == nil {
+		template.NotAfter = time.Now().AddDate(100, 0, 0)
 		c.Leaf, c.PrivateKey = template, key
 	}
 	certificateDER, err := x509.CreateCertificate(rand.Reader, template, c.Leaf, key.Public(), c.PrivateKey)
