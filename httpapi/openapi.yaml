@@ -1283,6 +1283,7 @@ components:
         failed: {$ref: "#/components/schemas/Step"}
         tenant-id: {type: string}
         device-id: {type: string}
+        auth-id: {type: string, description: As the device has it registered.}
     Step: {type: string, pattern: "^(tenant|credentials|secret [0-9]+|secrets|device|gateway)$"}
 
     AccountFields:

@@ -3,6 +3,7 @@ package device
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,6 +14,7 @@ import (
 	"github.com/credence/credence/auth/device/internal/registration"
 	"github.com/credence/credence/auth/device/internal/tenant"
 	"github.com/credence/credence/auth/internal/jsonobj"
+	"github.com/credence/credence/store"
 )
 
 // Claim is what a device presents to an adapter, but for its secret.
@@ -36,6 +38,8 @@ type Explanation struct {
 	Failed   string `json:"failed,omitempty"`
 	Tenant   string `json:"tenant-id,omitempty"`
 	DeviceID string `json:"device-id,omitempty"`
+	// AuthID is as the device has it registered. A certificate's subject has other spellings too.
+	AuthID string `json:"auth-id,omitempty"`
 }
 
 func (x *Explanation) note(name string, passed bool, format string, args ...any) {
@@ -58,7 +62,7 @@ func (s *Service) Explain(ctx context.Context, who *auth.Caller, claim Claim) (E
 		return Explanation{}, auth.Invalid.Errorf("a tenant, a type and an auth-id are needed")
 	}
 	w := &walk{Service: s, who: who, claim: claim, now: s.options.Now().UnixMicro()}
-	for _, step := range []func(context.Context) error{w.tenant, w.credentials, w.device, w.gateway} {
+	for _, step := range []func(context.Context) error{w.tenant, w.station, w.credentials, w.device, w.gateway} {
 		if err := step(ctx); err != nil || w.Failed != "" {
 			return w.Explanation, err
 		}
@@ -72,7 +76,11 @@ type walk struct {
 	who   *auth.Caller
 	claim Claim
 	now   int64
+
+	// What earlier steps have found.
 	scope *Scope
+	cas   []tenant.CA
+	owner *registration.Device // nil if DeviceID is not registered
 }
 
 func (w *walk) ask(ctx context.Context, who *auth.Caller, question Lookup) Lookup {
@@ -91,9 +99,10 @@ func (w *walk) tenant(ctx context.Context) error {
 	id := string(q.TenantID)
 	w.Explanation.Tenant, w.scope = id, NewScope(id)
 	t, err := tenant.DecodeReply(q.Answer)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	switch w.cas = t.TrustedCAs; {
 	case !t.IsEnabled():
 		return w.fail("tenant", "The tenant %q is disabled.", id)
 	case w.claim.Type == credential.TypeCertificate && len(t.TrustedCAs) == 0:
@@ -108,7 +117,37 @@ func (w *walk) tenant(ctx context.Context) error {
 	return nil
 }
 
+// station takes the place of the step credentials where [Options.Keys] has the auth-id, as in a look-up.
+func (w *walk) station(ctx context.Context) error {
+	keys := w.options.Keys
+	if keys == nil || w.scope.tenant != w.options.KeysTenant || !isKeyType([]byte(w.claim.Type)) {
+		return nil
+	}
+	var read store.Batch
+	slot, planned := keys.Plan(&read, []byte(w.claim.AuthID))
+	if !planned {
+		return nil
+	}
+	if err := w.store.Read(ctx, &read); err != nil {
+		return err
+	}
+	record, err := read.Value(slot)
+	if record == nil || err != nil {
+		return err
+	}
+	id, _, activated, err := keys.Open(record, false)
+	if w.DeviceID = id; !activated || err != nil {
+		return cmp.Or(err, w.fail("credentials", "The auth-id is that of the ITS station %q, which is not activated.", id))
+	}
+	w.note("credentials", true, "The auth-id is that of the ITS station %q, which is activated.", id)
+	w.owner, err = w.registered(ctx, id)
+	return err
+}
+
 func (w *walk) credentials(ctx context.Context) error {
+	if w.DeviceID != "" {
+		return nil
+	}
 	// The standard types are read too, since a wrong type is a common mistake.
 	names := []credential.Name{{Type: w.claim.Type, AuthID: w.claim.AuthID}}
 	for _, typ := range []string{credential.TypePassword, credential.TypePSK, credential.TypeCertificate, credential.TypePublicKey} {
@@ -129,7 +168,10 @@ func (w *walk) credentials(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if w.DeviceID = c.DeviceID; !c.Enabled {
+	if err := w.findOwner(ctx, c); err != nil {
+		return err
+	}
+	if !c.Enabled {
 		return w.fail("credentials", "The credentials belong to the device %q, and are disabled.", c.DeviceID)
 	}
 	context := ""
@@ -150,11 +192,35 @@ func (w *walk) credentials(ctx context.Context) error {
 	return nil
 }
 
-func (w *walk) hint() string {
+func (w *walk) findOwner(ctx context.Context, c *credential.Credential) (err error) {
+	w.DeviceID = c.DeviceID
+	if w.owner, err = w.registered(ctx, c.DeviceID); w.owner == nil {
+		return err
+	}
+	key := c.Key()
+	if i := slices.IndexFunc(w.owner.Credentials, func(n credential.Name) bool { return n.Key() == key }); i >= 0 {
+		w.AuthID = w.owner.Credentials[i].AuthID
+	}
+	return nil
+}
+
+// hint says what may lie behind an unknown auth-id.
+func (w *walk) hint() (text string) {
 	if strings.HasSuffix(w.claim.AuthID, "@"+w.claim.Tenant) {
 		return " The auth-id is only the part of the user name before the @."
 	}
-	return ""
+	if w.claim.Type != credential.TypeCertificate {
+		return ""
+	}
+	for _, ca := range w.cas {
+		if ca.AuthIDTemplate != "" {
+			text += fmt.Sprintf(" With a certificate of the CA %q, the auth-id is %s.", ca.SubjectDN, ca.AuthIDTemplate)
+		}
+		if ca.AutoProvisioning {
+			text += fmt.Sprintf(" The CA %q registers a device when it first presents a certificate of that CA.", ca.SubjectDN)
+		}
+	}
+	return text
 }
 
 func describeSecret(s *credential.Secret, now int64) (valid bool, finding string) {
@@ -181,10 +247,12 @@ func (w *walk) registered(ctx context.Context, id string) (*registration.Device,
 	return registration.Decode(record)
 }
 
-func (w *walk) device(ctx context.Context) error {
-	d, err := w.registered(ctx, w.DeviceID)
-	if d == nil || !d.Enabled {
-		return cmp.Or(err, w.fail("device", "The device %q is disabled.", w.DeviceID))
+func (w *walk) device(context.Context) error {
+	switch {
+	case w.owner == nil:
+		return w.fail("device", "No device is registered with the id %q.", w.DeviceID)
+	case !w.owner.Enabled:
+		return w.fail("device", "The device %q is disabled.", w.DeviceID)
 	}
 	w.note("device", true, "The device %q is enabled.", w.DeviceID)
 	return nil
@@ -200,7 +268,7 @@ func (w *walk) gateway(ctx context.Context) error {
 	case q.Err == nil:
 		w.note("gateway", true, "It may speak for the device %q.", id)
 	case q.Provision:
-		w.note("gateway", true, "The device %q is unknown, and this gateway may register it.", id)
+		return w.provisioning(ctx, id)
 	case auth.Forbidden.Is(q.Err):
 		return w.fail("gateway", `It is neither in the "via" of the device %q nor in one of its "viaGroups".`, id)
 	case !auth.NotFound.Is(q.Err):
@@ -213,4 +281,20 @@ func (w *walk) gateway(ctx context.Context) error {
 		return cmp.Or(err, w.fail("gateway", "The device %q, for which it speaks, is not registered.", id))
 	}
 	return nil
+}
+
+// provisioning tries what the gateway's first assertion of an unknown device would do, and commits nothing.
+func (w *walk) provisioning(ctx context.Context, id string) error {
+	err := w.edit(ctx, w.who, w.scope, func(e *edit) error {
+		_, err := w.provisionByGateway(e, id, w.DeviceID)
+		return cmp.Or(err, errDryRun)
+	})
+	if errors.Is(err, errDryRun) {
+		w.note("gateway", true, "The device %q is unknown, and this gateway may register it.", id)
+		return nil
+	}
+	if kind, reason := auth.Explain(err); kind < auth.Internal {
+		return w.fail("gateway", "The device %q is unknown, and this gateway cannot register it: %s.", id, reason)
+	}
+	return err
 }

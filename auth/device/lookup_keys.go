@@ -17,8 +17,12 @@ type KeySource interface {
 	Open(record []byte, uncompressed bool) (deviceID string, key []byte, enabled bool, err error)
 }
 
+func isKeyType(typ []byte) bool {
+	return string(typ) == credential.TypePublicKey || string(typ) == "RawPublicKey"
+}
+
 func (l *Lookups) planKey(q *Lookup) {
-	if typ := q.request.Type; string(typ) == credential.TypePublicKey || string(typ) == "RawPublicKey" {
+	if isKeyType(q.request.Type) {
 		if slot, planned := l.options.Keys.Plan(&l.first, q.request.AuthID); planned {
 			q.keySlot = slot + 1
 			// The gate cannot say whether the tenant exists: it is shut while there is no device.

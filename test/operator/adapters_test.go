@@ -1,6 +1,10 @@
 package operator_test
 
-import "github.com/credence/credence/test/internal/harness"
+import (
+	"net/url"
+
+	"github.com/credence/credence/test/internal/harness"
+)
 
 func testAdapters(o operator) {
 	station := o.addStation(o.addProfile(nil), object{"technicalPublicKey": compressedKey})
@@ -8,6 +12,14 @@ func testAdapters(o operator) {
 	links := harness.OpenLinks(o, connection, "credentials/"+stationTenant)
 	links.Call(o, "get", object{"type": "rpk", "auth-id": station["canonicalId"]}.String()).Want(o, 404)
 	o.site.HTTP(o, o.site.Admin, "POST", "/v1/tenants/"+stationTenant, nil).Want(o, 201)
+	wantFailed := func(kind, step string) {
+		o.Helper()
+		query := url.Values{"type": {kind}, "auth-id": {station.text("canonicalId")}}
+		found := harness.Decode[object](o, o.site.HTTP(o, o.site.Admin, "GET", "/v1/explain/"+stationTenant+"?"+query.Encode(), nil).Want(o, 200).Body)
+		if found.text("failed") != step || found["device-id"] != station["id"] {
+			o.Errorf("the sign-in check says %v, want the station's id and the failed step %q", found, step)
+		}
+	}
 	for _, kind := range []string{"rpk", "RawPublicKey"} {
 		ask := object{"type": kind, "auth-id": station["canonicalId"]}
 		head := ask.with(object{"device-id": station["id"], "enabled": true})
@@ -16,11 +28,16 @@ func testAdapters(o operator) {
 			harness.WantJSON(o, links.Call(o, "get", ask.String()).Want(o, 200).Body, head.with(object{"key": compressedKey, "enabled": status == "ACTIVATED"}).String())
 			if status != "ACTIVATED" {
 				links.Call(o, "get", []byte(ask.String())).Want(o, 404)
+				wantFailed(kind, "credentials")
 			}
 		}
+		wantFailed(kind, "device")
 		harness.WantJSON(o, links.Call(o, "get", []byte(ask.String())).Want(o, 200).Body,
 			head.with(object{"secrets": []object{{"key": uncompressedKey, "algorithm": "EC"}}}).String())
 	}
+
+	o.site.AddDevice(o, stationTenant, station.text("id"))
+	wantFailed("rpk", "")
 
 	ask := object{"type": "rpk", "auth-id": station["canonicalId"]}
 	harness.OpenLinks(o, connection, "credentials/"+otherTenant).Call(o, "get", ask.String()).Want(o, 404)

@@ -134,10 +134,10 @@ func explain(r *request) (err error) {
 		}
 		steps.Rows = append(steps.Rows, []cell{plain(step.Name), result, plain(step.Finding)})
 	}
-	if x.DeviceID != "" {
+	if x.AuthID != "" {
 		steps.Actions = []link{
 			{Text: "Open the device", Href: href("device", "tenant", x.Tenant, "device", x.DeviceID)},
-			{Text: "Open the credential", Href: credentialPage(x.Tenant, x.DeviceID, claim.Type, claim.AuthID)},
+			{Text: "Open the credential", Href: credentialPage(x.Tenant, x.DeviceID, claim.Type, x.AuthID)},
 		}
 	} else if x.Tenant != "" {
 		steps.Actions = []link{{Text: "Open the tenant", Href: href("tenant", "tenant", x.Tenant)}}
