@@ -31,9 +31,15 @@ func addAbout(root *cobra.Command) {
 			return err
 		},
 	})
+	root.InitDefaultHelpCmd()
+	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Example = "  credence help credentials add"
+	}
 	root.InitDefaultCompletionCmd()
 	if completion, _, err := root.Find([]string{"completion"}); err == nil {
 		completion.Example = "  source <(credence completion bash)"
+		// Only a command that runs checks its arguments, and so fails on an unknown shell.
+		completion.RunE = func(command *cobra.Command, _ []string) error { return command.Help() }
 		for _, shell := range completion.Commands() {
 			shell.Example = "  credence completion " + shell.Name() + " > credence." + shell.Name()
 		}

@@ -222,9 +222,7 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 		_, members, _ := strings.Cut(help, "Available Commands:")
 		members, _, _ = strings.Cut(members, "\n\n")
 		for _, member := range regexp.MustCompile(`(?m)^  (\S+)`).FindAllStringSubmatch(members, -1) {
-			if member[1] != "help" {
-				visit(append(slices.Clone(path), member[1])...)
-			}
+			visit(append(slices.Clone(path), member[1])...)
 		}
 	}
 	if visit(); seen < 40 {
@@ -237,4 +235,9 @@ func TestVersionAndCompletion(t *testing.T) {
 	run := func(args ...string) string { return harness.Command{Args: args}.Run(t).Want(t, 0).Stdout }
 	wantLines(t, run("version"), `credence \S+ go1\S+ \w+/\w+`)
 	wantLines(t, run("__complete", "credentials", "ex"), "explain\t.*")
+}
+
+func TestCompletionRefusesAnUnknownShell(t *testing.T) {
+	t.Parallel()
+	wantFailure(t, harness.Command{Args: []string{"completion", "bsh"}}, `unknown command "bsh"`)
 }
