@@ -130,7 +130,7 @@ func deviceAndPassword(p person) {
 	p.wantNowhere(generated)
 	p.Inspect("credential")
 
-	p.expect(p.Follow("tbody a"), 200, []string{"Valid until"})
+	p.expect(p.Follow("tbody a"), 200, []string{"Valid until", "ends within 12 days"})
 	p.Inspect("secret")
 	p.click("Edit secret")
 	p.fill("Comment", "the old one")

@@ -76,6 +76,10 @@ var secrets = &area{
 		}
 		return rec, err
 	},
+	details: func(_ *request, rec *record, s *screen) error {
+		s.Facts[0].Value = validity(rec.doc) // in place of "enabled", which an expired one is too
+		return nil
+	},
 	fields: secretFields, forms: secretForms(), deletion: "The device can no longer sign in with it. The last secret goes only with its credential.",
 }
 
