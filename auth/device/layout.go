@@ -57,9 +57,6 @@ const (
 	Provisionings Feed = "p" // for applications
 )
 
-// Tenant returns the tenant's id.
-func (s *Scope) Tenant() string { return s.tenant }
-
 // The gate says whether a scope's records may be served; see purge.go.
 const (
 	gateID   = "gate"

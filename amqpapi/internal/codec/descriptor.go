@@ -105,7 +105,7 @@ func readDescriptor(data []byte) (Descriptor, []byte, error) {
 		return 0, nil, fmt.Errorf("descriptor: %w", err)
 	}
 	value, rest := Raw(data[1:1+size]), data[1+size:]
-	if code, ok := value.Unsigned(); ok && code < uint64(len(symbols)) && symbols[code] != "" {
+	if code, ok := value.unsigned(); ok && code < uint64(len(symbols)) && symbols[code] != "" {
 		return Descriptor(code), rest, nil
 	}
 	if name, _ := value.Text(); len(name) > 0 {

@@ -137,7 +137,7 @@ func (f *Fields) number(name string, limit uint32) Optional {
 	if raw == nil {
 		return Optional{}
 	}
-	value, ok := raw.Unsigned()
+	value, ok := raw.unsigned()
 	if !ok {
 		f.mismatch(name, "an unsigned integer", raw)
 	} else if value > uint64(limit) {
@@ -171,7 +171,7 @@ func (f *Fields) mandatory(name string) uint32 {
 
 func (f *Fields) ulong(name string) uint64 {
 	raw := f.next(name)
-	value, ok := raw.Unsigned()
+	value, ok := raw.unsigned()
 	if raw != nil && !ok {
 		f.mismatch(name, "an unsigned integer", raw)
 	}
@@ -237,7 +237,7 @@ func (f *Fields) mandatoryText(name string) []byte {
 
 func (f *Fields) binary(name string) []byte {
 	raw := f.next(name)
-	content, ok := raw.Binary()
+	content, ok := raw.binary()
 	if raw != nil && !ok {
 		f.mismatch(name, "binary", raw)
 	}

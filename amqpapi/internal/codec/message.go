@@ -128,7 +128,7 @@ func (f *Fields) messageID(name string) Raw {
 }
 
 func (m *Message) readData(value Raw) error {
-	content, ok := value.Binary()
+	content, ok := value.binary()
 	if !ok && value[0] != typeNull {
 		return errors.New("binary is expected")
 	}
@@ -148,7 +148,7 @@ func (m *Message) readValue(value Raw) {
 		m.Body, _ = value.Text()
 	case typeBinary8, typeBinary32:
 		m.BodyKind = BodyBytes
-		m.Body, _ = value.Binary()
+		m.Body, _ = value.binary()
 	default:
 		m.BodyKind = BodyOther
 		if code, elements, _ := value.array(); code == typeByte || code == typeUbyte {

@@ -72,7 +72,7 @@ var goodMessages = []struct{ name, picture, want string }{
 	{"array of arrays", "005377 e0[ 02 e0 02 05 40 03 01 50 07 ]", noProperties + "body=3:"},
 	{"decimals and char", "005377 c0[ 04 7400000000 840000000000000000 9400000000000000000000000000000000 7300000041 ]", noProperties + "body=3:"},
 	{"most empty elements", "005377 f0[ 00000400 40 ]", noProperties + "body=3:"},
-	{"deepest", nested(MaxDepth), noProperties + "body=3:"},
+	{"deepest", nested(maxDepth), noProperties + "body=3:"},
 }
 
 var badMessages = []struct{ picture, want string }{
@@ -107,7 +107,7 @@ var badMessages = []struct{ picture, want string }{
 	{"005377 e0[ 01 a1 00 00 ]", "larger than its elements"},
 	{"005377 e0[ 01 ]", "cut short"},
 	{"005377 57", "unknown format code 0x57"},
-	{nested(MaxDepth + 1), "nested more than 32"},
+	{nested(maxDepth + 1), "nested more than 32"},
 	{"005377" + strings.Repeat(" 00", 100_000), "nested more than 32"},
 	{"005377 f0[ 00000000" + strings.Repeat(" 0040", 100) + " 40 ]", "nested more than 32"},
 }

@@ -12,11 +12,11 @@ import (
 )
 
 const (
-	// MaxDepth is how deep lists, maps, arrays and descriptors may nest inside one field or section.
-	MaxDepth = 32
-	// MaxEmptyElements is the longest array of elements that take no bytes, such as nulls.
+	// maxDepth is how deep lists, maps, arrays and descriptors may nest inside one field or section.
+	maxDepth = 32
+	// maxEmptyElements is the longest array of elements that take no bytes, such as nulls.
 	// Every other count is limited by the bytes that must hold the elements.
-	MaxEmptyElements = 1024
+	maxEmptyElements = 1024
 )
 
 // Format codes (AMQP 1.0 §1.6).
@@ -78,7 +78,7 @@ var fixedSize = [256]uint8{
 
 var (
 	errTruncated = errors.New("a value is cut short")
-	errTooDeep   = fmt.Errorf("values are nested more than %d deep", MaxDepth)
+	errTooDeep   = fmt.Errorf("values are nested more than %d deep", maxDepth)
 	errLeftOver  = errors.New("a list, map or array is larger than its elements")
 	errOddMap    = errors.New("a map has a key without a value")
 )
@@ -95,8 +95,8 @@ func (r Raw) Text() ([]byte, bool) {
 	return content, ok
 }
 
-// Binary returns the content of a binary value.
-func (r Raw) Binary() ([]byte, bool) {
+// binary returns the content of a binary value.
+func (r Raw) binary() ([]byte, bool) {
 	if len(r) == 0 || r[0]&^wide != typeBinary8 {
 		return nil, false
 	}
@@ -104,8 +104,8 @@ func (r Raw) Binary() ([]byte, bool) {
 	return content, ok
 }
 
-// Unsigned returns the value of a ubyte, ushort, uint or ulong.
-func (r Raw) Unsigned() (uint64, bool) {
+// unsigned returns the value of a ubyte, ushort, uint or ulong.
+func (r Raw) unsigned() (uint64, bool) {
 	if len(r) == 0 || len(r) != int(fixedSize[r[0]]) {
 		return 0, false
 	}
@@ -186,7 +186,7 @@ func measure(data []byte, depth int) (int, error) {
 		size, err := measureContent(data[0], data[1:], depth)
 		return 1 + size, err
 	}
-	if depth >= MaxDepth {
+	if depth >= maxDepth {
 		return 0, errTooDeep
 	}
 	descriptor, err := measure(data[1:], depth+1)
@@ -213,7 +213,7 @@ func measureContent(code byte, data []byte, depth int) (int, error) {
 		}
 		return taken, nil
 	case typeList8, typeMap8, typeArray8:
-		if depth >= MaxDepth {
+		if depth >= maxDepth {
 			return 0, errTooDeep
 		}
 		elements, count, taken, err := compound(code, data)
@@ -260,7 +260,7 @@ func checkArray(data []byte, count uint32, depth int) error {
 		return nil // Some encoders leave the constructor out of an empty array.
 	}
 	for ; len(data) > 0 && data[0] == typeDescribed; depth++ {
-		if depth >= MaxDepth {
+		if depth >= maxDepth {
 			return errTooDeep
 		}
 		size, err := measure(data[1:], depth+1)
@@ -274,8 +274,8 @@ func checkArray(data []byte, count uint32, depth int) error {
 	}
 	code, elements := data[0], data[1:]
 	if size := uint64(fixedSize[code]); size != 0 {
-		if size == 1 && count > MaxEmptyElements {
-			return fmt.Errorf("an array has %d elements of no width, and the limit is %d", count, MaxEmptyElements)
+		if size == 1 && count > maxEmptyElements {
+			return fmt.Errorf("an array has %d elements of no width, and the limit is %d", count, maxEmptyElements)
 		}
 		if uint64(count)*(size-1) != uint64(len(elements)) {
 			return fmt.Errorf("an array has %d bytes for %d elements of width %d", len(elements), count, size-1)

@@ -181,7 +181,7 @@ func (c *Credential) mergeSecret(s *Secret, stored *Credential, rules Rules) err
 	switch {
 	case c.Type == TypePublicKey:
 		return s.checkPublicKey()
-	case c.Type == TypePassword && s.Plain() == "":
+	case c.Type == TypePassword && s.plain() == "":
 		return s.checkHashFunction(rules)
 	}
 	return nil

@@ -26,8 +26,8 @@ func BcryptCost(hash string) int {
 	return cost
 }
 
-// Plain returns the password that has yet to be hashed, or "".
-func (s *Secret) Plain() string { return s.Members.Text("pwd-plain") }
+// plain returns the password that has yet to be hashed, or "".
+func (s *Secret) plain() string { return s.Members.Text("pwd-plain") }
 
 // Hash returns the password's hash.
 func (s *Secret) Hash() string { return s.Members.Text("pwd-hash") }
@@ -38,7 +38,7 @@ func (s *Secret) checkPassword(flat bool) error {
 			return err
 		}
 	}
-	if s.Plain() != "" {
+	if s.plain() != "" {
 		return nil
 	}
 	s.Members.Take("pwd-plain")
@@ -68,7 +68,7 @@ func (s *Secret) checkPassword(flat bool) error {
 func (c *Credential) PlainPasswords() int {
 	n := 0
 	for i := range c.Secrets {
-		if c.Type == TypePassword && c.Secrets[i].Plain() != "" {
+		if c.Type == TypePassword && c.Secrets[i].plain() != "" {
 			n++
 		}
 	}
@@ -80,13 +80,13 @@ func (c *Credential) PlainPasswords() int {
 func (c *Credential) HashPasswords(hash func(i int, plain string) (string, error)) error {
 	for i := range c.Secrets {
 		s := &c.Secrets[i]
-		if c.Type != TypePassword || s.Plain() == "" {
+		if c.Type != TypePassword || s.plain() == "" {
 			continue
 		}
-		if len(s.Plain()) > maxPlainBytes {
+		if len(s.plain()) > maxPlainBytes {
 			return auth.Invalid.Errorf(`member "pwd-plain" is longer than the %d bytes that bcrypt takes`, maxPlainBytes)
 		}
-		hashed, err := hash(i, s.Plain())
+		hashed, err := hash(i, s.plain())
 		if err != nil {
 			return err
 		}

@@ -29,7 +29,7 @@ func (c *Credential) Encode() []byte {
 	w.Count(len(c.Secrets))
 	for i := range c.Secrets {
 		s := &c.Secrets[i]
-		if s.Plain() != "" {
+		if s.plain() != "" {
 			panic("credential: a plain password was about to be stored")
 		}
 		w.Bool(s.Enabled())

@@ -24,7 +24,7 @@ func (c *Credential) CheckUsable(maxBcryptCost int) error {
 			return auth.Invalid.Errorf(`member "key" is in hex, and must be in Base64`)
 		case c.Type == TypePublicKey && s.keyAlgorithm() == "":
 			return auth.Invalid.Errorf(`member "key" must be an RSA or EC public key, as a SubjectPublicKeyInfo in Base64`)
-		case c.Type != TypePassword || s.Plain() != "":
+		case c.Type != TypePassword || s.plain() != "":
 		case cost > maxBcryptCost:
 			return auth.Invalid.Errorf("the bcrypt hash has the cost %d, and the limit is %d; see registry.bcrypt_cost", cost, maxBcryptCost)
 		case s.hashFunction() != "sha-256" && s.hashFunction() != "sha-512" && s.hashFunction() != "bcrypt":

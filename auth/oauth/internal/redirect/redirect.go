@@ -14,8 +14,8 @@ import (
 	"strings"
 )
 
-// MaxBytes bounds every URI.
-const MaxBytes = 2000
+// maxBytes bounds every URI.
+const maxBytes = 2000
 
 var (
 	loopbackOrigins = []string{"http://127.0.0.1", "http://[::1]"}
@@ -51,8 +51,8 @@ func Check(uri string) error {
 
 // parse takes only text in which every reader finds the same host.
 func parse(uri string) (*url.URL, error) {
-	if len(uri) > MaxBytes {
-		return nil, fmt.Errorf("is longer than %d bytes", MaxBytes)
+	if len(uri) > maxBytes {
+		return nil, fmt.Errorf("is longer than %d bytes", maxBytes)
 	}
 	if strings.ContainsFunc(uri, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`\"<>`, r) }) {
 		return nil, errors.New("has a character that must be percent-encoded")
@@ -86,7 +86,7 @@ type Rule struct {
 
 // Permits reports whether the registered URI, which passed [Check], covers the asked one.
 func (r Rule) Permits(registered, asked string) bool {
-	if len(asked) > MaxBytes {
+	if len(asked) > maxBytes {
 		return false
 	}
 	if portless := withoutLoopbackPort(registered); r.Native || portless == registered {

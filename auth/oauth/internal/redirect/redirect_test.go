@@ -20,7 +20,7 @@ func TestCheck(t *testing.T) {
 		"https://example.com/a/%2e%2e/b": "dots", "https://example.com/?state=1": "query", "https://example.com/?a=%": "query",
 		"https://exämple.com/": "percent-encoded", `https://example.com\@evil.test/`: "percent-encoded",
 		"https://log%C4%B0n.example.com/": "ASCII", "http://10.0.0.1/": "http", "data:text/html,x": "scheme", "file:///etc/passwd": "scheme", "com.example.app:": "scheme",
-		"https://example.com/" + strings.Repeat("a", MaxBytes): "longer",
+		"https://example.com/" + strings.Repeat("a", maxBytes): "longer",
 	} {
 		if err := Check(uri); (err == nil) != (fault == "") || err != nil && !strings.Contains(err.Error(), fault) {
 			t.Errorf("Check(%.50q) = %v, want a fault with %q", uri, err, fault)
@@ -40,7 +40,7 @@ func TestPermits(t *testing.T) {
 		{subpaths, "https://example.com/a/", "https://example.com/a/b.html", true},
 		{subpaths, "https://example.com/a/", "https://example.com/a//b", false},
 		{subpaths, "https://example.com/a/", "https://example.com/a", false},
-		{subpaths, "https://example.com/a", "https://example.com/a/" + strings.Repeat("b", MaxBytes), false},
+		{subpaths, "https://example.com/a", "https://example.com/a/" + strings.Repeat("b", maxBytes), false},
 		{subpaths, "http://127.0.0.1:9000/cb", "http://127.0.0.1:9001/cb", false},
 		{subpaths, "http://127.0.0.1/cb", "http://127.0.0.1:9001/cb/x", true},
 		{native, "http://127.0.0.1:9000/cb", "http://127.0.0.1:9001/cb", true},

@@ -13,11 +13,11 @@ import (
 	"github.com/credence/credence/auth/internal/jsonobj"
 )
 
-// Hub is the role that 2.3.0 has replaced by the member hub_party_id.
-const Hub = "HUB"
+// hubRole is the role that 2.3.0 has replaced by the member hub_party_id.
+const hubRole = "HUB"
 
 // RoleNames lists the roles of all versions.
-var RoleNames = []string{"CPO", "EMSP", Hub, "NAP", "NSP", "OTHER", "SCSP"}
+var RoleNames = []string{"CPO", "EMSP", hubRole, "NAP", "NSP", "OTHER", "SCSP"}
 
 var (
 	imageCategories = []string{"CHARGER", "ENTRANCE", "LOCATION", "NETWORK", "OPERATOR", "OTHER", "OWNER"}
@@ -193,7 +193,7 @@ func NormalizeRoles(version string, roles []Role) error {
 			return fmt.Errorf("roles/%d/%w", i, err)
 		case role.Role == "":
 			return fmt.Errorf("roles/%d/role is missing", i)
-		case role.Role == Hub && version == V230:
+		case role.Role == hubRole && version == V230:
 			return fmt.Errorf("roles/%d/role is HUB, which OCPI 2.3.0 does not have", i)
 		case seen[role.Party]:
 			return fmt.Errorf("roles has %v twice", role.Party)

@@ -23,9 +23,8 @@ const (
 // Known lists the versions that Credence speaks, oldest first.
 var Known = []string{V211, "2.2", "2.2.1", V230}
 
-// OCPI's status codes.
+// OCPI's status codes for errors.
 const (
-	Success            = 1000
 	ClientError        = 2000
 	InvalidParameters  = 2001
 	ServerError        = 3000
