@@ -103,7 +103,7 @@ func (s *site) verify(life time.Duration, authorization string) {
 }
 
 func (s *site) addDevices() {
-	authority := harness.NewAuthority(s.t)
+	authority := harness.NewAuthorityFor(s.t, 36500*day)
 	s.change("POST", "/v1/tenants/acme", fmt.Sprintf(`{"alias":"acme-alias","ext":{"name":"Äcme"},"trusted-ca":[{"cert":%q}],
 		"registration-limits":{"max-devices":10}}`, base64.StdEncoding.EncodeToString(authority.Leaf.Raw)))
 	s.change("POST", "/v1/devices/acme/gateway", `{"memberOf":["north"]}`)

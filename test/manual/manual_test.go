@@ -30,7 +30,7 @@ func read(t *testing.T, path string) string {
 func shell(t *testing.T, dir, script string, env ...string) string {
 	t.Helper()
 	command := exec.CommandContext(harness.Context(t), "bash", "-ec", script)
-	command.Dir, command.Env = dir, append(env, "PATH="+os.Getenv("PATH"))
+	command.Dir, command.Env = dir, append([]string{"PATH=" + os.Getenv("PATH")}, env...)
 	output, err := command.CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s: %v\n%s", script, err, output)

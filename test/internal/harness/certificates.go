@@ -21,10 +21,16 @@ type Certificate struct {
 	CertFile, KeyFile string
 }
 
-// NewAuthority returns a self-signed CA. It lasts a century, since stored fixtures hold one.
+// NewAuthority returns a self-signed CA that lasts a day.
 func NewAuthority(t testing.TB) Certificate {
 	t.Helper()
-	return Certificate{}.sign(t, &x509.Certificate{
+	return NewAuthorityFor(t, 24*time.Hour)
+}
+
+// NewAuthorityFor returns a self-signed CA that lasts for life.
+func NewAuthorityFor(t testing.TB, life time.Duration) Certificate {
+	t.Helper()
+	return Certificate{}.sign(t, life, &x509.Certificate{
 		Subject: pkix.Name{CommonName: Unique("authority")},
 		IsCA:    true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	})
@@ -33,7 +39,7 @@ func NewAuthority(t testing.TB) Certificate {
 // Issue returns a certificate signed by c, good for a client and for a server on loopback.
 func (c Certificate) Issue(t testing.TB, commonName string) Certificate {
 	t.Helper()
-	return c.sign(t, &x509.Certificate{
+	return c.sign(t, 24*time.Hour, &x509.Certificate{
 		Subject:     pkix.Name{CommonName: commonName},
 		DNSNames:    []string{"localhost"},
 		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
@@ -59,13 +65,12 @@ func (c Certificate) Settings(listener string) []string {
 	return []string{listener + ".tls.cert_file=" + c.CertFile, listener + ".tls.key_file=" + c.KeyFile}
 }
 
-func (c Certificate) sign(t testing.TB, template *x509.Certificate) Certificate {
+func (c Certificate) sign(t testing.TB, life time.Duration, template *x509.Certificate) Certificate {
 	t.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	Check(t, err)
-	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(24*time.Hour)
+	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().Add(life)
 	if c.Leaf == nil {
-		template.NotAfter = time.Now().AddDate(100, 0, 0)
 		c.Leaf, c.PrivateKey = template, key
 	}
 	certificateDER, err := x509.CreateCertificate(rand.Reader, template, c.Leaf, key.Public(), c.PrivateKey)
