@@ -62,7 +62,7 @@ func (s *Service) Explain(ctx context.Context, who *auth.Caller, claim Claim) (E
 		return Explanation{}, auth.Invalid.Errorf("a tenant, a type and an auth-id are needed")
 	}
 	w := &walk{Service: s, who: who, claim: claim, now: s.options.Now().UnixMicro()}
-	for _, step := range []func(context.Context) error{w.tenant, w.station, w.credentials, w.device, w.gateway} {
+	for _, step := range []func(context.Context) error{w.tenant, w.sharedCAs, w.station, w.credentials, w.device, w.gateway} {
 		if err := step(ctx); err != nil || w.Failed != "" {
 			return w.Explanation, err
 		}
@@ -113,6 +113,22 @@ func (w *walk) tenant(ctx context.Context) error {
 		return w.fail("tenant", `The tenant %q lists "adapters", and none of them is enabled.`, id)
 	default:
 		w.note("tenant", true, "The tenant %q is enabled, but only for the adapters %s.", id, strings.Join(t.EnabledAdapters(), ", "))
+	}
+	return nil
+}
+
+// sharedCAs adds to the step tenant each CA by whose name an adapter cannot find the tenant.
+func (w *walk) sharedCAs(ctx context.Context) error {
+	if w.claim.Type != credential.TypeCertificate {
+		return nil
+	}
+	for _, ca := range w.cas {
+		body := append(jsonobj.AppendString([]byte(`{"subject-dn":`), ca.SubjectDN), '}')
+		if err := w.ask(ctx, w.who, Lookup{Question: GetTenant, Body: body}).Err; auth.NotFound.Is(err) {
+			w.Steps[0].Finding += fmt.Sprintf(" It shares the CA %q, whose devices must therefore name the tenant in the TLS server name.", ca.SubjectDN)
+		} else if err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -174,6 +190,9 @@ func (w *walk) credentials(ctx context.Context) error {
 	if !c.Enabled {
 		return w.fail("credentials", "The credentials belong to the device %q, and are disabled.", c.DeviceID)
 	}
+	if c.SplitByAdapters() {
+		return w.fail("credentials", "The auth-id holds an @, where adapters take the tenant to begin.")
+	}
 	context := ""
 	if !jsonobj.Absent(c.Members.Get("ext")) {
 		context = ` An adapter's client context must agree with their "ext".`
@@ -182,7 +201,7 @@ func (w *walk) credentials(ctx context.Context) error {
 
 	usable := false
 	for i := range c.Secrets {
-		valid, finding := describeSecret(&c.Secrets[i], w.now)
+		valid, finding := describeSecret(c.Type, &c.Secrets[i], w.now)
 		w.note(fmt.Sprint("secret ", i+1), valid, "%s", finding)
 		usable = usable || valid
 	}
@@ -223,7 +242,7 @@ func (w *walk) hint() (text string) {
 	return text
 }
 
-func describeSecret(s *credential.Secret, now int64) (valid bool, finding string) {
+func describeSecret(typ string, s *credential.Secret, now int64) (valid bool, finding string) {
 	at := func(micros int64) string { return time.UnixMicro(micros).UTC().Format(time.RFC3339) }
 	switch window := s.Window(); {
 	case !s.Enabled():
@@ -232,6 +251,8 @@ func describeSecret(s *credential.Secret, now int64) (valid bool, finding string
 		return false, "It is not valid before " + at(window.Start) + "."
 	case now >= window.End:
 		return false, "It expired at " + at(window.End) + "."
+	case typ == credential.TypePassword && !s.HasKnownHash():
+		return false, "Its hash function is none of sha-256, sha-512 and bcrypt, which adapters know."
 	case window.End != credential.Never:
 		return true, "It is valid until " + at(window.End) + "."
 	}

@@ -5,6 +5,7 @@ import (
 	"html"
 	"os"
 	"regexp"
+	"strings"
 	"testing"
 
 	"github.com/credence/credence/test/internal/harness"
@@ -37,4 +38,18 @@ func explain(t *testing.T, s *harness.Server, v visitor) {
 	v.get(check+"&for=..").want(200, "fails at the step “gateway”", "a device id must be")
 	s.AddDevice(t, tenant, "last")
 	v.get(check+"&for=new").want(200, "fails at the step “gateway”", "its limit of 2 devices")
+
+	shared := `{"trust-anchor-group":"fleet","trusted-ca":[{"cert":` + string(quoted) + `}]}`
+	admin(t, s, "PUT", "/v1/tenants/"+tenant, shared)
+	if page := v.get(check).want(200, "Every step passes"); strings.Contains(page.HTML, "TLS server name") {
+		t.Error("a CA that one tenant trusts is called shared")
+	}
+	admin(t, s, "PUT", "/v1/tenants/"+s.NewTenant(t), shared)
+	v.get(check).want(200, "Every step passes", "name the tenant in the TLS server name")
+
+	links := harness.OpenLinks(t, s.Connect(t, s.Admin), "credentials/"+tenant)
+	for authID, finding := range map[string]string{"a@b": "holds an @", "weak": "Its hash function is none of"} {
+		links.Call(t, "add", []byte(`{"device-id":"d","type":"hashed-password","auth-id":"`+authID+`","pwd-hash":"AQID","hash-function":"md5"}`))
+		v.get("explain?type=hashed-password&tenant="+tenant+"&auth-id="+authID).want(200, "fails at the step", finding)
+	}
 }

@@ -2,6 +2,7 @@ package credential
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/credence/credence/auth"
@@ -10,10 +11,20 @@ import (
 // A random key in Base64 is practically never made of hex digits alone.
 var hexKeyPattern = regexp.MustCompile(`^(([0-9a-f]{16}){2,}|([0-9A-F]{16}){2,})$`)
 
+// SplitByAdapters reports whether adapters would take the end of the auth-id for the tenant.
+func (c *Credential) SplitByAdapters() bool {
+	return c.Type == TypePassword && strings.Contains(c.AuthID, "@")
+}
+
+// HasKnownHash reports whether adapters know a password's hash function.
+func (s *Secret) HasKnownHash() bool {
+	return slices.Contains([]string{"sha-256", "sha-512", "bcrypt"}, s.hashFunction())
+}
+
 // CheckUsable refuses what the Credentials API allows but no adapter could sign
 // a device in with. In a file of thousands of rows, that is always a mistake.
 func (c *Credential) CheckUsable(maxBcryptCost int) error {
-	if c.Type == TypePassword && strings.Contains(c.AuthID, "@") {
+	if c.SplitByAdapters() {
 		return auth.Invalid.Errorf(`the auth-id of a password cannot hold "@", where adapters take the tenant to begin`)
 	}
 	for i := range c.Secrets {
@@ -27,7 +38,7 @@ func (c *Credential) CheckUsable(maxBcryptCost int) error {
 		case c.Type != TypePassword || s.plain() != "":
 		case cost > maxBcryptCost:
 			return auth.Invalid.Errorf("the bcrypt hash has the cost %d, and the limit is %d; see registry.bcrypt_cost", cost, maxBcryptCost)
-		case s.hashFunction() != "sha-256" && s.hashFunction() != "sha-512" && s.hashFunction() != "bcrypt":
+		case !s.HasKnownHash():
 			return auth.Invalid.Errorf(`member "hash-function" must be sha-256, sha-512 or bcrypt`)
 		case s.hashFunction() == "bcrypt" && cost == 0:
 			return auth.Invalid.Errorf(`member "pwd-hash" must be a bcrypt hash of 60 characters, such as $2a$10$...`)
