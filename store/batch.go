@@ -52,14 +52,6 @@ func (b *Batch) Value(i int) ([]byte, error) {
 	return b.results[i].value, b.results[i].err
 }
 
-// Version returns the version at index i. A damaged record has one too.
-func (b *Batch) Version(i int) Version {
-	if i >= len(b.results) || b.results[i].value == nil && b.results[i].err == nil {
-		return Version{}
-	}
-	return b.results[i].stored
-}
-
 // Read reads all the keys of b in one round trip. The keys of each partition are read as a snapshot.
 func (s *Store) Read(ctx context.Context, b *Batch) error {
 	b.results = b.results[:0]
