@@ -94,12 +94,14 @@ func testRejectionsReturnCredit(t *testing.T, server *harness.Server, tenant str
 }
 
 func testNoCredit(t *testing.T, server *harness.Server, tenant string) {
+	// A link's credit in bulky replies would pass the limit on waiting bytes.
+	adminLinks(t, server, tenant).Call(t, "update", pskA).Want(t, 204)
 	conn, socket := connectTapped(t, server, amqp.ConnOptions{})
 	starved, err := harness.Attach(harness.Context(t), conn, "credentials/"+tenant, nil, &amqp.ReceiverOptions{Credit: -1})
 	harness.Check(t, err)
 	before := socket.writes.Load()
 	replies := pipeline(t, starved, gets(starved, 1500), func() {
-		harness.Eventually(t, "requests are waiting", func() bool { return socket.writes.Load() >= before+50 })
+		harness.Eventually(t, "requests are waiting", func() bool { return socket.writes.Load() >= before+1024 })
 		adminLinks(t, server, tenant).Call(t, "get", getA).Want(t, 200)
 		if starved.Receiver.Prefetched() != nil {
 			t.Error("a reply came without credit")
