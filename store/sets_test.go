@@ -255,12 +255,18 @@ func TestWarningsAtTheStart(t *testing.T) {
 		{"appendfsync", "everysec", "always", "does not sync"},
 		{"appendonly", "no", "yes", "does not persist"},
 	} {
-		var log bytes.Buffer
-		f.options.Log = slog.New(slog.NewTextHandler(&log, nil))
+		// The client library may remark, at any time, on a connection that was closed while it opened.
+		file, err := os.CreateTemp(t.TempDir(), "log")
+		check(t, err)
+		f.options.Log = slog.New(slog.NewTextHandler(file, nil))
 		check(t, f.client.ConfigSet(t.Context(), c[0], c[1]).Err())
 		check(t, f.open().Close())
-		if !strings.Contains(log.String(), c[3]) || strings.Count(log.String(), "WARN") != min(len(c[3]), 1) {
-			t.Errorf("with %s %s the log is %q; want only %q", c[0], c[1], &log, c[3])
+		check(t, file.Close())
+		text, err := os.ReadFile(file.Name())
+		check(t, err)
+		log := strings.ReplaceAll(string(text), `WARN msg="Redis client"`, "")
+		if !strings.Contains(log, c[3]) || strings.Count(log, "WARN") != min(len(c[3]), 1) {
+			t.Errorf("with %s %s the log is %q; want only %q", c[0], c[1], text, c[3])
 		}
 		check(t, f.client.ConfigSet(t.Context(), c[0], c[2]).Err())
 	}

@@ -2,7 +2,9 @@ package testenv
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -46,18 +48,19 @@ func (r *Redis) start() error {
 	if err != nil {
 		return err
 	}
-	defer log.Close()
 	args := []string{"--bind", "127.0.0.1", "--port", strconv.Itoa(r.port), "--dir", r.dir, "--appendonly", "yes", "--save", ""}
 	command := exec.Command("redis-server", append(args, r.args...)...)
-	command.Stdout, command.Stderr = log, log
+	// Through a pipe, Wait also waits for a child that Redis has forked, which would go on writing to dir.
+	piped := struct{ io.Writer }{log}
+	command.Stdout, command.Stderr = piped, piped
 	EndWithTests(command)
 	if err := command.Start(); err != nil {
-		return err
+		return errors.Join(err, log.Close())
 	}
 	exited := make(chan struct{})
 	r.process, r.exited = command.Process, exited
 	go func() {
-		_ = command.Wait() // The log tells why it ended.
+		_, _ = command.Wait(), log.Close() // The log tells why it ended.
 		close(exited)
 	}()
 
