@@ -133,16 +133,15 @@ func (s *Service) mergeCredential(e *edit, c *credential.Credential) error {
 		}
 	}
 	merged, err := c.Merge(stored, credential.Rules{AuthID: s.options.AuthIDPattern, MaxBcryptCost: s.options.BcryptCost})
-	switch {
-	case err != nil:
-	case stored != nil && merged.Same(stored) && slices.EqualFunc(merged.Secrets, stored.Secrets, func(a, b credential.Secret) bool { return a.ID == b.ID }):
-		// A set repeats the credentials that stay as they are, and the history is not to blame its writer for those.
-		e.Put(e.scope.credential(c.Name), merged.Encode())
-		e.notify(Notice{Topic: CredentialsChanged, Tenant: e.scope.tenant, Device: c.DeviceID})
-	default:
-		e.putCredential(action, merged)
+	if err != nil {
+		return err
 	}
-	return err
+	// A set repeats the credentials that stay as they are, and the history is not to blame its writer for those.
+	if stored != nil && merged.Same(stored) && slices.EqualFunc(merged.Secrets, stored.Secrets, func(a, b credential.Secret) bool { return a.ID == b.ID }) {
+		action = unlogged
+	}
+	e.putCredential(action, merged)
+	return nil
 }
 
 var errTaken = auth.Conflict.Errorf("another device has credentials of that type and auth-id")

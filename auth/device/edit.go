@@ -115,9 +115,14 @@ func (s *Service) read(ctx context.Context, keys ...store.Key) ([][]byte, error)
 	return values, err
 }
 
+// unlogged is the action of a write that is announced, but left out of the history.
+const unlogged = ""
+
 // log records a change to n.Device, in the history and for the adapters.
 func (e *edit) log(action, detail string, n Notice) {
-	e.Log(e.actor, store.Change{Action: action, Subject: n.Device, Detail: detail})
+	if action != unlogged {
+		e.Log(e.actor, store.Change{Action: action, Subject: n.Device, Detail: detail})
+	}
 	n.Tenant = e.scope.tenant
 	e.notify(n)
 }
