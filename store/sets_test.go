@@ -264,7 +264,7 @@ func TestWarningsAtTheStart(t *testing.T) {
 		check(t, file.Close())
 		text, err := os.ReadFile(file.Name())
 		check(t, err)
-		log := strings.ReplaceAll(string(text), `WARN msg="Redis client"`, "")
+		log := strings.ReplaceAll(string(text), `WARN msg="Redis client" message="Unexpected conn[`, "")
 		if !strings.Contains(log, c[3]) || strings.Count(log, "WARN") != min(len(c[3]), 1) {
 			t.Errorf("with %s %s the log is %q; want only %q", c[0], c[1], text, c[3])
 		}

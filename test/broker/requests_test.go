@@ -147,11 +147,11 @@ func testBadRequests(t *testing.T, r *rabbit) {
 	if got := metric(t, server, "credence_amqp_rejected_total", `via="broker"`); got != len(spoil) {
 		t.Errorf("%d requests were rejected, want %d", got, len(spoil))
 	}
-	// Only the queue that RabbitMQ refuses was ever interrupted. But now and then, RabbitMQ 3 does not
-	// end a session that met a missing exchange, which looks like a blocked connection.
+	// Only the queue that RabbitMQ refuses was ever interrupted. But now and then, RabbitMQ 3 falls
+	// silent over the missing exchange, which looks like a blocked connection.
 	log := server.Stderr()
 	silences := strings.Count(log, `again" address=`+q.Address+` error="the broker did not answer in time"`)
-	if !strings.Contains(log, `again" address=credentials/T`) || strings.Count(log, `again" address=/queue`) != silences {
+	if !strings.Contains(log, `again" address=credentials/T`) || strings.Count(log, `again" address=/queue`) != silences || silences > 1 {
 		t.Errorf("the log is:\n%s", log)
 	}
 	if got := metric(t, server, "credence_broker_addresses_down"); got != 1 {
